@@ -1,0 +1,75 @@
+"""The site as plain data. The frame is right-handed, in metres, with z up."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Method = Literal["da-nls", "nls", "fingerprint"]
+Model = Literal["auto", "knn", "svr", "kappa", "gp"]
+
+
+@dataclass(frozen=True)
+class Led:
+    """A ceiling light that points straight down. `order` is its Lambertian order."""
+
+    id: str
+    position_m: tuple[float, float, float] | None = None
+    frequency_hz: float | None = None
+    power_w: float | None = None
+    order: float | None = None
+
+
+@dataclass(frozen=True)
+class Receiver:
+    """A photodiode that points straight up. `floor`, `ceiling` and `noise_sd` are in RSS units."""
+
+    height_m: float
+    floor: float | None = None
+    ceiling: float | None = None
+    noise_sd: float | None = None
+    area_cm2: float | None = None
+    fov_deg: float | None = None
+    refractive_index: float | None = None
+
+
+@dataclass(frozen=True)
+class Site:
+    """The area searched, as (low, high) on each axis, with its lights and the receiver."""
+
+    name: str
+    x_m: tuple[float, float]
+    y_m: tuple[float, float]
+    receiver: Receiver
+    leds: tuple[Led, ...]
+
+    @property
+    def led_ids(self) -> tuple[str, ...]:
+        return tuple(led.id for led in self.leds)
+
+    @property
+    def low_m(self) -> Floats:
+        """The corner with the least x and y."""
+        return np.array([self.x_m[0], self.y_m[0]], dtype=float)
+
+    @property
+    def high_m(self) -> Floats:
+        """The corner with the greatest x and y."""
+        return np.array([self.x_m[1], self.y_m[1]], dtype=float)
+
+    @property
+    def led_positions_m(self) -> Floats:
+        """Shape (LEDs, 3), with NaN for an LED whose position is not given."""
+        return np.array([led.position_m or (np.nan,) * 3 for led in self.leds], dtype=float)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The `[positioning]` section of a site file."""
+
+    method: Method = "da-nls"
+    model: Model = "auto"
+    k: int = 3
+    tracking: bool = True

@@ -1,0 +1,46 @@
+"""A survey as arrays: the paper's fingerprint database."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from vlp_positioning.geometry import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Mean RSS at known places, with LEDs in the site's order.
+
+    `points_m` is (points, 2). `rss` and `rss_sd`, the spread of one frame, are (points, LEDs) and
+    NaN where unknown. `frames` is (points,): how many frames each mean is made of.
+    """
+
+    points_m: Floats
+    rss: Floats
+    rss_sd: Floats
+    frames: NDArray[np.int64]
+
+    @classmethod
+    def of(cls, points_m: ArrayLike, rss: ArrayLike) -> Self:
+        """A survey of one frame per point."""
+        readings = np.asarray(rss, dtype=float)
+        unknown = np.full_like(readings, np.nan)
+        frames = np.ones(len(readings), dtype=np.int64)
+        return cls(np.asarray(points_m, dtype=float), readings, unknown, frames)
+
+    def __len__(self) -> int:
+        return len(self.points_m)
+
+    def select(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Self:
+        """The points chosen by an index array or a mask."""
+        return type(self)(self.points_m[rows], self.rss[rows], self.rss_sd[rows], self.frames[rows])
+
+    def digest(self) -> str:
+        """Names the contents, so that a map can tell whether it came from this survey."""
+        numbers = np.column_stack([self.points_m, self.rss, self.rss_sd, self.frames])
+        # NaN has many bit patterns, and zero has two.
+        canonical = np.where(np.isnan(numbers), np.inf, numbers + 0.0).astype("<f8")
+        return hashlib.sha256(canonical.tobytes()).hexdigest()
