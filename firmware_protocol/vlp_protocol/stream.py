@@ -1,0 +1,23 @@
+"""What the site file says that a board sends."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+Format = Literal["binary", "text", "samples"]
+
+#: The most LEDs that one frame carries, in every format.
+MAX_LEDS = 64
+
+
+@dataclass(frozen=True)
+class StreamSpec:
+    """One board's stream. The last four fields matter only to the samples format."""
+
+    format: Format
+    board_id: str
+    led_ids: tuple[str, ...]
+    frequencies_hz: tuple[float | None, ...]
+    sample_rate_hz: float | None = None
+    window_s: float = 1.0
+    step_s: float = 0.1
+    adc_range: tuple[float, float] | None = None
