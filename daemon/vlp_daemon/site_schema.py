@@ -1,0 +1,210 @@
+"""The keys of a site file, and what each may hold."""
+
+import re
+from collections.abc import Iterable
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, model_validator
+
+from vlp_calibration.column_names import reserved_column
+from vlp_positioning.geometry import Method, Model
+
+MOST_LEDS = 64
+MOST_BOARDS = 8
+LONGEST_SIDE_M = 500.0
+LONGEST_WINDOW_SAMPLES = 200_000
+
+
+def _rising(span: tuple[float, float]) -> tuple[float, float]:
+    if span[0] >= span[1]:
+        raise ValueError(f"{span[0]:g} is not below {span[1]:g}. Write it as [low, high]")
+    return span
+
+
+def _room_sized(span_m: tuple[float, float]) -> tuple[float, float]:
+    if span_m[1] - span_m[0] > LONGEST_SIDE_M:
+        raise ValueError(f"it spans over {LONGEST_SIDE_M:g} m, the limit. Give lengths in metres")
+    return span_m
+
+
+def _led_id(text: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", text):
+        raise ValueError(f"{text!r} is not an id. Use a letter, then letters, digits or _")
+    if column := reserved_column(text):
+        raise ValueError(f"a table would read {text!r} as {column}. Choose another id, such as L1")
+    return text
+
+
+def _topic_level(text: str) -> str:
+    if not text.isprintable() or any(sign in text for sign in "/+#"):
+        raise ValueError(
+            f"{text!r} cannot be one level of an MQTT topic. "
+            "Choose a name without /, +, # or control characters"
+        )
+    return text
+
+
+def _without_nul(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("it holds a NUL character. Remove that")
+    return text
+
+
+def _host(text: str) -> str:
+    if re.search(r"[/@\s]", text) or text.count(":") == 1:
+        # Not quoted back: a URL may hold a password.
+        raise ValueError("give only the broker's name or address. The port has a key of its own")
+    return text
+
+
+def _refuse_repeats(what: str, values: Iterable[object]) -> None:
+    seen = set()
+    for value in values:
+        key = value.casefold() if isinstance(value, str) else value
+        if value is not None and key in seen:
+            raise ValueError(f"two {what} {value!r}. Give each its own")
+        seen.add(key)
+
+
+Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+Count = Annotated[int, Strict(), Field(gt=0)]
+Flag = Annotated[bool, Strict()]
+Text = Annotated[str, Strict(), Field(min_length=1, max_length=1024), AfterValidator(_without_nul)]
+Span = Annotated[tuple[Number, Number], AfterValidator(_rising)]
+
+
+class Section(BaseModel):
+    # Building only the outermost validator, on first use, shortens the daemon's start.
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class SiteSection(Section):
+    name: Text
+    x_m: Annotated[Span, AfterValidator(_room_sized)]
+    y_m: Annotated[Span, AfterValidator(_room_sized)]
+    frame: Text = "map"
+    state_dir: Text = "state"
+
+
+class ReceiverSection(Section):
+    height_m: Number
+    floor: Number | None = None
+    ceiling: Positive | None = None
+    noise_sd: Positive | None = None
+    area_cm2: Positive | None = None
+    fov_deg: Annotated[Positive, Field(le=90)] | None = None
+    refractive_index: Annotated[Number, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _floor_is_below_ceiling(self) -> Self:
+        if self.floor is not None and self.ceiling is not None and self.floor >= self.ceiling:
+            raise ValueError("floor is not below ceiling. Correct one of them")
+        return self
+
+
+class LedSection(Section):
+    id: Annotated[Text, AfterValidator(_led_id)]
+    position_m: tuple[Number, Number, Number] | None = None
+    frequency_hz: Positive | None = None
+    power_w: Positive | None = None
+    order: Annotated[Number, Field(ge=0, le=1000)] | None = None
+
+
+class BoardSection(Section):
+    id: Text
+    port: Text
+    baud: Annotated[Count, Field(le=100_000_000)] = 115200
+    format: Literal["binary", "text", "samples"] = "binary"
+    offset_m: tuple[Number, Number] = (0.0, 0.0)
+    sample_rate_hz: Positive | None = None
+    window_s: Positive = 1.0
+    step_s: Positive = 0.1
+    adc_range: Span | None = None
+
+    @model_validator(mode="after")
+    def _samples_can_be_demodulated(self) -> Self:
+        if self.format != "samples":
+            return self
+        if self.sample_rate_hz is None:
+            raise ValueError('format "samples" needs sample_rate_hz. Add the rate of the ADC')
+        if not 16 <= self.window_s * self.sample_rate_hz <= LONGEST_WINDOW_SAMPLES:
+            raise ValueError(
+                f"a window must hold 16 to {LONGEST_WINDOW_SAMPLES:,} samples. Change window_s"
+            )
+        if self.step_s * self.sample_rate_hz < 1:
+            raise ValueError("step_s is shorter than one sample. Lengthen it")
+        return self
+
+
+class MqttSection(Section):
+    host: Annotated[Text, AfterValidator(_host)]
+    robot: Annotated[Text, AfterValidator(_topic_level)]
+    port: Annotated[Count, Field(le=65535)] = 1883
+    ros: Flag = False
+    username: Text | None = None
+    password_file: Text | None = None
+    tls: Flag = False
+    ca_file: Text | None = None
+    cert_file: Text | None = None
+    key_file: Text | None = None
+
+    @model_validator(mode="after")
+    def _security_keys_go_together(self) -> Self:
+        if self.password_file and not self.username:
+            raise ValueError("password_file is given without username. Add the username")
+        if not self.tls and (self.ca_file or self.cert_file or self.key_file):
+            raise ValueError("certificates are given but would go unused. Add tls = true")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file is given without cert_file. Add the client's certificate")
+        return self
+
+
+class PositioningSection(Section):
+    method: Method = "da-nls"
+    model: Model = "auto"
+    k: Annotated[Count, Field(le=100)] = 3
+    tracking: Flag = True
+
+    @model_validator(mode="after")
+    def _method_has_this_model(self) -> Self:
+        if self.method == "fingerprint" and self.model in ("kappa", "gp"):
+            raise ValueError(f'method "fingerprint" has no "{self.model}". Use "knn" or "svr"')
+        return self
+
+
+class SiteDocument(Section):
+    site: SiteSection
+    receiver: ReceiverSection
+    led: Annotated[list[LedSection], Field(min_length=1, max_length=MOST_LEDS)]
+    board: Annotated[list[BoardSection], Field(max_length=MOST_BOARDS)] = []
+    mqtt: MqttSection | None = None
+    positioning: PositioningSection | None = None
+
+    @model_validator(mode="after")
+    def _sections_agree(self) -> Self:
+        _refuse_repeats("LEDs have, in some case, the id", (led.id for led in self.led))
+        _refuse_repeats("boards have the id", (board.id for board in self.board))
+        _refuse_repeats("boards have the port", (board.port for board in self.board))
+        for led in self.led:
+            if led.position_m and led.position_m[2] <= self.receiver.height_m:
+                raise ValueError(
+                    f"{led.id} is at z = {led.position_m[2]:g}, not above the photodiode at "
+                    f"height_m = {self.receiver.height_m:g}. Measure both from the same level"
+                )
+        untuned = [led.id for led in self.led if led.frequency_hz is None]
+        if untuned and any(board.format == "samples" for board in self.board):
+            raise ValueError(
+                f'format "samples" needs every LED\'s frequency_hz. Add it to {", ".join(untuned)}'
+            )
+        return self
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "site": SiteSection,
+    "receiver": ReceiverSection,
+    "led": LedSection,
+    "board": BoardSection,
+    "mqtt": MqttSection,
+    "positioning": PositioningSection,
+}

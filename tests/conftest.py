@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.broker import Mosquitto
+from tests.support.processes import Processes
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--no-skips", action="store_true", help="fail if any test is skipped")
+
+
+def pytest_sessionfinish(session):
+    reporter = session.config.pluginmanager.get_plugin("terminalreporter")
+    if session.config.getoption("--no-skips") and reporter.stats.get("skipped"):
+        reporter.write_line("\nSkipped tests count as failures with --no-skips.", red=True)
+        session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(autouse=True)
+def no_site_file_of_the_user(monkeypatch):
+    monkeypatch.delenv("VLPD_CONFIG", raising=False)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real measurements, which is not part of the project."""
+    if not os.environ.get("VLPD_DATA"):
+        pytest.skip("needs the real measurements: set VLPD_DATA to their folder")
+    return Path(os.environ["VLPD_DATA"]).absolute()
+
+
+@pytest.fixture
+def processes(tmp_path):
+    """Starts `vlpd` commands, and ends those still running when the test is over."""
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    """A running Mosquitto on a free loopback port."""
+    if not Mosquitto.PROGRAM:
+        pytest.skip("needs the Debian package mosquitto")
+    with Mosquitto(tmp_path) as broker:
+        yield broker

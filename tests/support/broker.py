@@ -1,0 +1,141 @@
+"""A real Mosquitto on loopback, and a client that listens to it."""
+
+import getpass
+import json
+import shutil
+import signal
+import socket
+import threading
+import time
+from typing import NamedTuple
+
+import paho.mqtt.client as mqtt
+
+from tests.support.processes import Running, wait_until
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def listening(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+class Mosquitto:
+    """`settings` are further lines of mosquitto.conf, which follow the listener."""
+
+    PROGRAM = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin")
+
+    def __init__(self, folder, settings=("allow_anonymous true",)):
+        self.port = free_port()
+        self.process = None
+        self._stem = folder / f"mosquitto-{self.port}"
+        self._subscribers = []
+        lines = [
+            f"user {getpass.getuser()}",
+            "set_tcp_nodelay true",
+            f"listener {self.port} 127.0.0.1",
+            *settings,
+        ]
+        self._stem.with_suffix(".conf").write_text("\n".join(lines) + "\n")
+
+    def start(self):
+        self.process = Running([self.PROGRAM, "-c", f"{self._stem}.conf"], self._stem)
+        wait_until(lambda: listening(self.port), lambda: f"Mosquitto:\n{self.process.log}")
+
+    def stop(self):
+        self.process.kill()
+        self.process.wait()
+
+    def stall(self):
+        self.process.send_signal(signal.SIGSTOP)
+
+    def resume(self):
+        self.process.send_signal(signal.SIGCONT)
+
+    def subscribe(self, topic="vlp/#", prepare=None):
+        self._subscribers.append(Subscriber(self.port, topic, prepare))
+        return self._subscribers[-1]
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.stop()
+        for subscriber in self._subscribers:
+            subscriber.close()
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: bytes
+    retained: bool
+    qos: int
+    unix_s: float
+
+
+class Subscriber:
+    """Keeps every message. `prepare(client)` may set a login or TLS before it connects."""
+
+    def __init__(self, port, topic="vlp/#", prepare=None):
+        self.messages = []
+        subscribed = threading.Event()
+        self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+        self.client.reconnect_delay_set(0.05, 0.05)
+        self.client.on_connect = lambda client, *_: client.subscribe(topic, qos=1)
+        self.client.on_subscribe = lambda *_: subscribed.set()
+        self.client.on_message = self._keep
+        self.client.on_socket_open = lambda _client, _data, link: link.setsockopt(
+            socket.IPPROTO_TCP, socket.TCP_NODELAY, 1
+        )
+        if prepare:
+            prepare(self.client)
+        self.client.connect("127.0.0.1", port)
+        self.client.loop_start()
+        assert subscribed.wait(30), "the broker did not confirm the subscription"
+
+    def _keep(self, _client, _data, got):
+        self.messages.append(Message(got.topic, got.payload, got.retain, got.qos, time.time()))
+
+    def payloads(self, leaf):
+        """The JSON of each message under vlp/<robot>/<leaf>; None for an empty one."""
+        return [
+            json.loads(message.payload or "null")
+            for message in list(self.messages)
+            if message.topic.split("/", 2)[-1] == leaf
+        ]
+
+    @property
+    def poses(self):
+        return self.payloads("pose")
+
+    @property
+    def status(self):
+        """The newest status, or an empty dict."""
+        return ([{}, *self.payloads("status")])[-1]
+
+    def wait_for_state(self, state, saying=""):
+        def reached():
+            status = self.status
+            return status.get("state") == state and saying in status["detail"] and status
+
+        return wait_until(reached, lambda: f"{state} saying {saying!r}; it is {self.status}")
+
+    def wait_for_poses(self, count):
+        """The next `count` poses."""
+        before = len(self.poses)
+        wait_until(lambda: len(self.poses) >= before + count, lambda: f"poses; {self.status}")
+        return self.poses[before : before + count]
+
+    def publish(self, topic, payload, retain=False):
+        data = payload if isinstance(payload, bytes | str) else json.dumps(payload)
+        self.client.publish(topic, data, qos=1, retain=retain).wait_for_publish(30)
+
+    def close(self):
+        self.client.disconnect()
+        self.client.loop_stop()
