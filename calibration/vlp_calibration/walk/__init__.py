@@ -1,0 +1,1 @@
+"""The survey walk-through, without I/O or a clock."""
