@@ -1,0 +1,38 @@
+"""One frame's estimate."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from vlp_positioning.geometry import Floats
+
+Quality = Literal["good", "degraded", "none"]
+Pair = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Fix:
+    """Where a frame puts the robot. With quality `none` there is no position and no covariance.
+
+    `noise_share` is the part of the covariance that is new in every frame, so that averaging
+    removes it. The rest is the map's error, which stays for as long as the robot does.
+    """
+
+    quality: Quality
+    position_m: Pair | None = None
+    cov_m2: tuple[Pair, Pair] | None = None
+    heading_rad: float | None = None
+    heading_var_rad2: float | None = None
+    leds_used: int = 0
+    leds_rejected: tuple[str, ...] = ()
+    noise_share: float = 0.0
+
+
+def as_pair(vector: Floats) -> Pair:
+    x, y = vector.tolist()
+    return x, y
+
+
+def as_pairs(cov: Floats) -> tuple[Pair, Pair]:
+    """A 2 × 2 covariance as plain floats, exactly symmetric."""
+    (xx, xy), (_, yy) = cov.tolist()
+    return (xx, xy), (xy, yy)
