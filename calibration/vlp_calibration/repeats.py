@@ -1,0 +1,36 @@
+"""Readings taken at the same place, pooled into one survey point."""
+
+import numpy as np
+
+from vlp_positioning.geometry import Floats
+from vlp_positioning.survey import Survey
+
+
+def merge_repeats(survey: Survey) -> Survey:
+    """One point per place, in order of first appearance. A place seen once keeps its numbers."""
+    rows_by_place: dict[tuple[float, float], list[int]] = {}
+    for row, (x_m, y_m) in enumerate(survey.points_m.tolist()):
+        rows_by_place.setdefault((x_m, y_m), []).append(row)
+    merged = survey.select(np.array([rows[0] for rows in rows_by_place.values()], dtype=np.intp))
+    for point, rows in enumerate(rows_by_place.values()):
+        if len(rows) > 1:
+            repeats = survey.select(np.array(rows))
+            merged.rss[point], merged.rss_sd[point] = _pooled(repeats)
+            merged.frames[point] = repeats.frames.sum()
+    return merged
+
+
+def _pooled(repeats: Survey) -> tuple[Floats, Floats]:
+    """Each LED's mean and spread over all the frames that the rows stand for."""
+    read = np.isfinite(repeats.rss)
+    frames = read * repeats.frames[:, None]
+    # Measured from one of the readings, so that equal readings (at the floor) stay exactly that.
+    largest = np.fmax.reduce(repeats.rss, axis=0)
+    offsets = np.nan_to_num(repeats.rss - largest)
+    mean_offset = (frames * offsets).sum(axis=0) / np.maximum(frames.sum(axis=0), 1)
+
+    within = (read & np.isfinite(repeats.rss_sd)) * (frames - 1)
+    squares = within * np.nan_to_num(repeats.rss_sd) ** 2 + frames * (offsets - mean_offset) ** 2
+    freedom = within.sum(axis=0) + read.sum(axis=0) - 1
+    variance = np.where(freedom > 0, squares.sum(axis=0) / np.maximum(freedom, 1), np.nan)
+    return largest + mean_offset, np.sqrt(variance)

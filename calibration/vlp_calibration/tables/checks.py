@@ -1,0 +1,147 @@
+"""Whether a table's numbers can be what its headings say: places in this site, and linear RSS."""
+
+import numpy as np
+
+from vlp_calibration.column_names import METRES_PER_UNIT
+from vlp_calibration.store import HEIGHT_TOLERANCE_M
+from vlp_calibration.tables.columns import Columns, describe_lack
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Floats, Site
+
+# The site is only the area searched, so a point may well lie a little outside it.
+_LEAST_MARGIN_M = 1.5
+_MARGIN_OF_SPAN = 0.25
+_UNIT_WORDS = {
+    "m": "metres",
+    "ft": "feet",
+    "in": "inches",
+    "cm": "centimetres",
+    "mm": "millimetres",
+}
+
+
+def checked_points(columns: Columns, site: Site) -> Floats:
+    """Shape (rows, 2), if every row has a place and it is in or near the site."""
+    if lacking := [name for name in "xy" if name not in columns.values]:
+        raise InputError(describe_lack(columns.layout, lacking))
+    points_m = columns.stack("xy")
+    for index, axis in np.argwhere(np.isnan(points_m))[:1]:
+        raise InputError(
+            f"{columns.place(index)}: {'xy'[axis]} is empty. Fill it in, or remove the row."
+        )
+    for axis, other in ("xy", "yx"):
+        if not columns.units[axis] and _unit_m(columns, other) != 1.0:
+            raise InputError(
+                f"{columns.layout.origin}: {other} is in {columns.units[other]}, but {axis} has no "
+                f"unit. Give both one, as in {axis} ({columns.units[other]})."
+            )
+    far = _outside_m(points_m, site) > _margin_m(site)
+    if far.any():
+        index = int(far.argmax())
+        raise InputError(
+            f"{columns.place(index)}: {_shown(points_m[index])} is far outside the site, which has "
+            f"x from {site.x_m[0]:g} to {site.x_m[1]:g} m and y from {site.y_m[0]:g} to "
+            f"{site.y_m[1]:g} m. {_remedy_for_far(columns, site, int(far.sum()))}"
+        )
+    _refuse_huddle(columns, site)
+    return points_m
+
+
+def checked_rss(columns: Columns, site: Site) -> Floats:
+    """Shape (rows, LEDs), if the readings are in one linear unit."""
+    rss = columns.stack(site.led_ids)
+    units = {unit: led_id for led_id in site.led_ids if (unit := columns.units[led_id])}
+    convert = "Convert each to a linear unit, as 10^(dB/10) for a power."
+    for unit, led_id in units.items():
+        if unit.startswith("db"):
+            raise InputError(f"{columns.layout.origin}: {led_id} is in decibels. {convert}")
+    # Noise makes half the readings negative in the dark, but never nearly all.
+    if (rss < 0).sum() > 0.9 * max(np.isfinite(rss).sum(), 8) or (rss < 0).all():
+        raise InputError(
+            f"{columns.layout.sheet.name}: the readings are negative throughout, which suggests "
+            f"decibels. {convert}"
+        )
+    powers = [unit for unit in units if unit[-1] in "wva" and len(unit) <= 2]
+    if len(powers) > 1:
+        raise InputError(
+            f"{columns.layout.origin}: {units[powers[0]]} and {units[powers[1]]} are in different "
+            "units. Give every LED in the unit that the board reports."
+        )
+    return rss
+
+
+def check_height(columns: Columns, site: Site) -> None:
+    """A light map holds at one height only."""
+    z_m = columns.stack("z")[:, 0]
+    height_m = site.receiver.height_m
+    for index in np.flatnonzero(np.abs(z_m - height_m) > HEIGHT_TOLERANCE_M + 1e-9)[:1]:
+        written = z_m[index] / _unit_m(columns, "z")
+        fitting = [
+            unit
+            for unit in _UNIT_WORDS
+            if height_m and abs(written * METRES_PER_UNIT[unit] / height_m - 1) < 0.02
+        ]
+        remedy = (
+            f"If z is in {_UNIT_WORDS[fitting[0]]}, head its column z ({fitting[0]})."
+            if fitting
+            else "Correct whichever is wrong, or survey again at the photodiode's height."
+        )
+        raise InputError(
+            f"{columns.place(index)}: z is {z_m[index]:g} m, over 2 cm from the site file's "
+            f"height_m of {height_m:g} m. {remedy}"
+        )
+
+
+def _unit_m(columns: Columns, name: str) -> float:
+    return METRES_PER_UNIT.get(columns.units[name], 1.0)
+
+
+def _as_written(columns: Columns) -> Floats:
+    return np.column_stack([columns.values[axis] / _unit_m(columns, axis) for axis in "xy"])
+
+
+def _outside_m(points_m: Floats, site: Site) -> Floats:
+    return np.asarray(np.maximum(site.low_m - points_m, points_m - site.high_m).max(axis=1))
+
+
+def _margin_m(site: Site) -> float:
+    return max(_LEAST_MARGIN_M, _MARGIN_OF_SPAN * float((site.high_m - site.low_m).max()))
+
+
+def _shown(point_m: Floats) -> str:
+    return f"({point_m[0]:g}, {point_m[1]:g}) m"
+
+
+def _fitting_unit(columns: Columns, site: Site) -> str | None:
+    """The largest unit in which the points as written would lie in the site."""
+    for unit in _UNIT_WORDS:
+        outside_m = _outside_m(_as_written(columns) * METRES_PER_UNIT[unit], site)
+        if outside_m.max() <= _margin_m(site) / 5:
+            return unit
+    return None
+
+
+def _remedy_for_far(columns: Columns, site: Site, count: int) -> str:
+    if count <= len(columns.rows) / 4:
+        return "Correct that row, or remove it."
+    if unit := _fitting_unit(columns, site):
+        return (
+            f"The unit seems wrong: the points would fit in {_UNIT_WORDS[unit]}. "
+            f"If so, name the columns x_{unit} and y_{unit}."
+        )
+    return "Check the unit of x and y, their origin, and that this is the right site file."
+
+
+def _refuse_huddle(columns: Columns, site: Site) -> None:
+    """Metres under a heading that says centimetres put every point close to the origin."""
+    written_spread = np.ptp(_as_written(columns), axis=0).max()
+    if (
+        _unit_m(columns, "x") < 0.1
+        and written_spread > (site.high_m - site.low_m).max() / 4
+        and _fitting_unit(columns, site) == "m"
+    ):
+        raise InputError(
+            f"{columns.layout.origin}: in {columns.units['x']}, the points all lie within "
+            f"{np.ptp(columns.stack('xy'), axis=0).max():.2g} m of one another. The unit seems "
+            "wrong: if they are in metres, name the columns x and y."
+        )

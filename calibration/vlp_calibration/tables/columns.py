@@ -1,0 +1,137 @@
+"""A file's columns as arrays, in metres and seconds."""
+
+import logging
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from vlp_calibration.column_names import UNITS_BY_COLUMN, column_names
+from vlp_calibration.tables.body import data_rows
+from vlp_calibration.tables.layout import Layout, find_columns, find_layout
+from vlp_calibration.tables.numbers import NumberReader, is_number
+from vlp_calibration.tables.sheets import MOST_BYTES, Sheet, quoted, text_sheets
+from vlp_calibration.text_files import decode_text, read_bytes
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Floats, Site
+
+log = logging.getLogger(__name__)
+
+_MOST_NAMES_SHOWN = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The columns found, by name, with NaN for a missing cell, and the unit each was written in."""
+
+    layout: Layout
+    rows: Sequence[int]
+    values: Mapping[str, Floats]
+    units: Mapping[str, str]
+
+    def place(self, index: int) -> str:
+        """The file and line of a row, for a message."""
+        return self.layout.sheet.place(self.rows[index])
+
+    def stack(self, names: Sequence[str]) -> Floats:
+        """Shape (rows, names), with NaN for a column that is not there."""
+        absent = np.full(len(self.rows), np.nan)
+        return np.column_stack([self.values.get(name, absent) for name in names])
+
+
+def read_columns(
+    path: Path,
+    site: Site,
+    given: Sequence[str] | None,
+    needed: Sequence[str],
+    optional: Sequence[str] = (),
+) -> Columns:
+    """Other columns are not looked at, whatever they hold."""
+    names = column_names(site.led_ids)
+    layout = find_layout(_sheets(path), names, given, str(path))
+    found = find_columns(layout, names, [*needed, *optional])
+    if lacking := [name for name in needed if name not in found]:
+        raise InputError(describe_lack(layout, lacking))
+    rows, numbers = _read_numbers(layout, {name: index for name, (index, _) in found.items()})
+    units = {name: unit for name, (_, unit) in found.items()}
+    values = {name: _in_si(numbers[:, at], name, units[name]) for at, name in enumerate(found)}
+    return Columns(layout, rows, values, units)
+
+
+def describe_lack(layout: Layout, lacking: Sequence[str]) -> str:
+    headings = [quoted(heading) for heading in layout.headings if heading]
+    remedy = (
+        "Head the columns of the place x and y."
+        if lacking[0] in ("x", "y")
+        else "Head each LED's column with its id in the site file."
+    )
+    return (
+        f"{layout.origin}: there is no column for {_listed(lacking)}. "
+        f"The columns are {_listed(headings) or 'unnamed'}. {remedy}"
+    )
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_NAMES_SHOWN
+    return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def _sheets(path: Path) -> list[Sheet]:
+    data = read_bytes(path, MOST_BYTES)
+    if data.startswith(b"PK\x03\x04"):
+        from vlp_calibration.tables.workbook import workbook_sheets  # openpyxl is slow to import
+
+        return workbook_sheets(data, str(path))
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{path} is an .xls workbook, or one with a password. Save it as plain .xlsx or CSV."
+        )
+    return text_sheets(decode_text(data, str(path), warn_of_guess=False), str(path))
+
+
+def _read_numbers(layout: Layout, indices: Mapping[str, int]) -> tuple[Sequence[int], Floats]:
+    reader = NumberReader(layout.sheet)
+    rows, values = array("q"), array("d")
+    first_cells: list[str] = []
+    for row, cells in data_rows(layout, list(indices.values())):
+        first_cells = first_cells or cells
+        rows.append(row)
+        values.extend([reader.read(cells[index], row, name) for name, index in indices.items()])
+    if not rows:
+        raise InputError(f"{layout.origin}: no rows follow. Check that the file was saved whole.")
+    reader.check_marks()
+    numbers = np.array(values).reshape(len(rows), len(indices))
+    if layout.header_row is None:
+        _check_unnamed(layout, first_cells, numbers)
+    return rows, numbers
+
+
+def _check_unnamed(layout: Layout, first_cells: list[str], numbers: Floats) -> None:
+    """With no header, only the count of cells can show that `--columns` does not fit the file."""
+    named = len(layout.headings)
+    more = sum(map(is_number, first_cells[named:]))
+    if more and layout.sheet.separator == "," and not (numbers % 1 > 0).any():
+        raise InputError(
+            f"{layout.sheet.name} has {more} more numbers in a row than --columns names, and no "
+            "decimal points. If it has decimal commas, save it with semicolons between the "
+            "numbers. If not, name every column, with _ for those to be ignored."
+        )
+    if more:
+        log.warning(
+            "%s: --columns names the first %d columns; %d more are ignored.",
+            layout.sheet.name,
+            named,
+            more,
+        )
+
+
+def _in_si(values: Floats, name: str, unit: str) -> Floats:
+    size = UNITS_BY_COLUMN.get(name, {}).get(unit, 1.0)
+    if size == 1.0:
+        return values
+    if name == "t":
+        return values * size
+    # Rounded, so that 58.99 cm is the very same number as 0.5899 m.
+    return np.array([round(value * size, 12) for value in values.tolist()])

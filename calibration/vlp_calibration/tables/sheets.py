@@ -1,0 +1,93 @@
+"""A file as rows of text cells, before anything is known of their meaning."""
+
+import csv
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from vlp_positioning.errors import InputError
+
+MOST_BYTES = 64_000_000
+MOST_ROWS = 1_000_000
+MOST_COLUMNS = 2_000
+
+# Ties go to the earlier. Commas come last because they also stand inside numbers.
+_SEPARATORS = ("\t", ";", "|", " ", ",")
+# Between spaces, a quoted text is one cell, and a unit in brackets belongs to the word before it.
+_SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^()\[\]]{0,30}[)\]])?)')
+_LONGEST_LINE = 100_000
+_LONGEST_QUOTE = 40
+
+Rows = Iterator[tuple[int, list[str]]]
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One way to see a file as rows: split at one separator, or one worksheet of a workbook.
+
+    `rows()` starts from the top, and gives each row's number and its cells, trimmed.
+    """
+
+    name: str
+    separator: str | None
+    rows: Callable[[], Rows]
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, {'line' if self.separator else 'row'} {row}"
+
+
+def text_sheets(text: str, name: str) -> list[Sheet]:
+    """The text as each separator would split it."""
+    if text.count("\n") > MOST_ROWS:
+        raise too_many_rows(name)
+    lines = text.split("\n")
+    for number, line in enumerate(lines, start=1):
+        if len(line) > _LONGEST_LINE:
+            raise InputError(
+                f"{name}, line {number}: longer than the limit of {_LONGEST_LINE:,} characters. "
+                "Check that this is a table, with a line for each row."
+            )
+    return [Sheet(name, mark, partial(_split, lines, mark, name)) for mark in _SEPARATORS]
+
+
+def too_many_rows(name: str) -> InputError:
+    return InputError(f"{name} has more than the limit of {MOST_ROWS:,} rows. Split or thin it.")
+
+
+def quoted(cell: str) -> str:
+    """A cell as a message shows it: short, and with nothing that a terminal would act on."""
+    short = cell if len(cell) <= _LONGEST_QUOTE else cell[:_LONGEST_QUOTE] + "…"
+    return json.dumps(short, ensure_ascii=not short.isprintable())
+
+
+def _split(lines: list[str], separator: str, name: str) -> Rows:
+    if separator == " ":
+        for number, line in enumerate(lines, start=1):
+            yield number, [(inner or bare).strip() for inner, bare in _SPACED_CELL.findall(line)]
+        return
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+    number = 1
+    try:
+        for cells in reader:
+            if reader.line_num > number and _swallows_rows(cells, separator):
+                raise _open_quote(name, number)
+            yield number, [cell.strip() for cell in cells]
+            number = reader.line_num + 1
+    except csv.Error:
+        raise _open_quote(name, number) from None
+
+
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """A note may run over several lines. One whose further lines hold rows has a stray quote."""
+    mark = re.escape(separator)
+    numbers_in_a_row = re.compile(rf"\n.*\d *{mark} *[-+.]?\d")
+    return any(numbers_in_a_row.search(cell) for cell in cells)
+
+
+def _open_quote(name: str, line: int) -> InputError:
+    return InputError(
+        f'{name}, line {line}: a quotation mark (") is not closed, and hides the rows after it. '
+        "Close or remove it."
+    )
