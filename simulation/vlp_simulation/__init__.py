@@ -1,0 +1,1 @@
+"""Simulated rooms, robot paths, and boards on pseudo-terminals, with faults."""

@@ -1,0 +1,31 @@
+"""Text that any terminal can show."""
+
+import codecs
+import locale
+import sys
+from typing import TextIO
+
+# One character for one, so that pictures keep their shape.
+_ASCII = str.maketrans(
+    dict.fromkeys("┌┐└┘├┤┬┴┼", "+")
+    | dict.fromkeys("─–—−", "-")
+    | dict.fromkeys("▏▎▍", " ")
+    | dict.fromkeys("▌▋▊▉█", "#")
+    | dict.fromkeys("→↗↘▶", ">")
+    | dict.fromkeys("←↖↙", "<")
+    | dict(zip("│·░…●•○◎☼↑↓×✓✗±°²σ", "|...@*oO*^vx+x~o2s", strict=True))
+)
+
+
+def printable(text: str) -> str:
+    """Somebody else's text, with nothing left in it that a terminal would obey."""
+    return "".join(character if character.isprintable() else "?" for character in text)
+
+
+def for_terminal(text: str, stream: TextIO | None = None) -> str:
+    """The text as it is on a UTF-8 terminal, and with look-alikes for our symbols on any other."""
+    # In the C locale Python writes UTF-8 anyway, so the locale is asked too.
+    for encoding in ((stream or sys.stdout).encoding or "ascii", locale.getencoding()):
+        if codecs.lookup(encoding).name != "utf-8":
+            return text.translate(_ASCII).encode(encoding, "replace").decode(encoding)
+    return text

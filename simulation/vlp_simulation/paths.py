@@ -1,0 +1,57 @@
+"""Where a simulated robot is at each moment, and which way it faces."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vlp_positioning.geometry import Site
+
+_LAP_WAYPOINTS = 720
+
+
+@dataclass(frozen=True)
+class Place:
+    """The robot's origin in the site's frame. Heading 0 is along +x, counter-clockwise positive."""
+
+    position_m: tuple[float, float]
+    heading_rad: float = 0.0
+
+    def photodiode_m(self, offset_m: tuple[float, float]) -> tuple[float, float]:
+        """Where a photodiode is that sits [forward, left] of the origin."""
+        (x_m, y_m), (forward_m, left_m) = self.position_m, offset_m
+        cos, sin = math.cos(self.heading_rad), math.sin(self.heading_rad)
+        return x_m + cos * forward_m - sin * left_m, y_m + sin * forward_m + cos * left_m
+
+
+class Route:
+    """A closed loop through waypoints, driven again and again at a steady speed, facing ahead."""
+
+    def __init__(self, waypoints_m: ArrayLike, speed_m_s: float) -> None:
+        corners_m = np.asarray(waypoints_m, dtype=float)
+        self.waypoints_m = np.vstack([corners_m, corners_m[:1]])
+        self.speed_m_s = speed_m_s
+        self._legs_m = np.diff(self.waypoints_m, axis=0)
+        self._along_m = np.append(0.0, np.cumsum(np.hypot(*self._legs_m.T)))
+        self.length_m = float(self._along_m[-1])
+
+    @property
+    def duration_s(self) -> float:
+        """The time one lap takes."""
+        return self.length_m / self.speed_m_s if self.speed_m_s else math.inf
+
+    def at(self, time_s: float) -> Place:
+        along_m = time_s * self.speed_m_s % self.length_m
+        x_m, y_m = (float(np.interp(along_m, self._along_m, axis)) for axis in self.waypoints_m.T)
+        leg = np.searchsorted(self._along_m[:-1], along_m, side="right") - 1
+        return Place((x_m, y_m), math.atan2(self._legs_m[leg, 1], self._legs_m[leg, 0]))
+
+
+def lap(site: Site, speed_m_s: float = 0.4, reach: float = 0.7) -> Route:
+    """A rounded rectangle, counter-clockwise, that spans `reach` of the site on each axis."""
+    angles_rad = np.linspace(0, math.tau, _LAP_WAYPOINTS, endpoint=False)
+    directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    outline = directions / np.linalg.norm(directions, ord=4, axis=1, keepdims=True)
+    centre_m, half_m = (site.high_m + site.low_m) / 2, (site.high_m - site.low_m) / 2
+    return Route(centre_m + reach * half_m * outline, speed_m_s)
