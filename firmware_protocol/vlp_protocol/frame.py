@@ -12,9 +12,11 @@ class Frame:
 
     `board_time_us` is the middle of the measurement on the board's own clock. It wraps in the
     binary format; for samples it is counted in samples and only grows. Text has no clock.
+    `age_us` is how long after that moment the board sent the frame: at least half its window.
     """
 
     rss: tuple[float, ...]
     saturated: tuple[bool, ...]
     seq: int | None = None
     board_time_us: int | None = None
+    age_us: int = 0

@@ -21,3 +21,10 @@ class StreamSpec:
     window_s: float = 1.0
     step_s: float = 0.1
     adc_range: tuple[float, float] | None = None
+
+    def need_sampling(self) -> tuple[float, list[float]]:
+        """The sample rate and the LED frequencies, without which nothing can be demodulated."""
+        frequencies_hz = [hz for hz in self.frequencies_hz if hz]
+        if not self.sample_rate_hz or len(frequencies_hz) != len(self.led_ids):
+            raise ValueError("The samples format needs sample_rate_hz and each LED's frequency_hz.")
+        return self.sample_rate_hz, frequencies_hz

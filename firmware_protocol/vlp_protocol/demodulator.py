@@ -1,0 +1,48 @@
+"""The amplitude of each LED's flicker in one window of ADC samples."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+#: Lamps on 50 and 60 Hz mains flicker at twice that, and less strongly at its multiples.
+MAINS_FLICKER_HZ = (100.0, 120.0)
+#: A Hann window tells two tones apart once they are this many times 1 / window_s from each other.
+MAIN_LOBE_BINS = 2.0
+
+
+def alias_hz(frequency_hz: float, sample_rate_hz: float) -> float:
+    """Where a tone appears once sampled: between 0 and half the sample rate."""
+    return abs(frequency_hz - sample_rate_hz * round(frequency_hz / sample_rate_hz))
+
+
+class Demodulator:
+    """A Hann-weighted least-squares fit of one sine per LED, solved once for all windows.
+
+    Ambient light, its slope and mains flicker are fitted too, and thrown away. With a long window
+    this equals a Hann-windowed Fourier transform; with a short one it leaks far less.
+    """
+
+    def __init__(self, frequencies_hz: Sequence[float], sample_rate_hz: float, size: int) -> None:
+        clear_hz = MAIN_LOBE_BINS * sample_rate_hz / size
+        seen_hz = np.array([alias_hz(hz, sample_rate_hz) for hz in frequencies_hz])
+        # Flicker on top of an LED cannot be told from it, and trying would only amplify noise.
+        flicker_hz = [
+            multiple * hz
+            for hz in MAINS_FLICKER_HZ
+            for multiple in (1, 2, 3)
+            if np.abs(seen_hz - alias_hz(multiple * hz, sample_rate_hz)).min() >= clear_hz
+        ]
+        index = np.arange(size)
+        phase = 2 * np.pi * np.outer([*frequencies_hz, *flicker_hz], index / sample_rate_hz)
+        tones = np.stack([np.cos(phase), np.sin(phase)], axis=1).reshape(-1, size)
+        basis = np.vstack([tones, np.ones(size), np.linspace(-1, 1, size)])
+        weighted = basis * np.sin(np.pi * (index + 0.5) / size) ** 2
+        inverse = np.linalg.pinv(weighted @ basis.T, rcond=1e-8, hermitian=True)
+        self._kernel = inverse[: 2 * len(frequencies_hz)] @ weighted
+
+    def amplitudes(self, window: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Peak amplitudes, shape (LEDs,), in the unit of the samples."""
+        parts = self._kernel @ window
+        amplitudes: NDArray[np.float64] = np.hypot(parts[0::2], parts[1::2])
+        return amplitudes
