@@ -3,44 +3,50 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vlp_positioning.channel import direct_gain, reflected_gain
+from vlp_positioning.channel import Walls, direct_gain
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Receiver, Site
 
-# The ratio in the paper's room at 20 W, and about that of the real boards we have data from.
+# About the ratio in the paper's room at 20 W.
 _PEAK_TO_NOISE = 300.0
 _PEAK_TO_FLOOR = 20.0
 _PEAK_TO_CEILING = 0.6
 _PEAK_COUNTS = 300.0
+# Half the span lies on each side of the ambient light, and reflections need some of that.
+_FLICKER_TO_ADC_SPAN = 0.3
 
 
 class Room:
     """A room with walls at the site's edges. The same seed gives the same noise.
 
     RSS is in watts where the site gives every LED's power and the photodiode's area. Otherwise it
-    is in counts, scaled to sit well within the receiver's `floor`, `ceiling` and `noise_sd`, and
-    `peak_rss`, if given, is the reading straight under the brightest LED.
+    is in counts, scaled to sit well within the receiver's `floor`, `ceiling` and `noise_sd`. With
+    the `adc_range` of a bare ADC, it is scaled so that all the LEDs' flicker together fits in that.
     """
 
     def __init__(
-        self, site: Site, reflectance: float = 0.8, seed: int = 0, peak_rss: float | None = None
+        self,
+        site: Site,
+        reflectance: float = 0.8,
+        seed: int = 0,
+        adc_range: tuple[float, float] | None = None,
     ) -> None:
         _check(site, reflectance)
         self.site = site
-        self._reflectance = reflectance
+        self._walls = Walls(site, reflectance)
         self._random = np.random.default_rng(seed)
         self._powers = _powers_w(site)
-        peak_w = float(np.max(self._powers * direct_gain(site.led_positions_m[:, :2], site)))
-        self.peak_rss = peak_rss or (peak_w if _optics_given(site) else _peak(site.receiver))
-        self._powers *= self.peak_rss / peak_w
+        under_leds = self._powers * direct_gain(site.led_positions_m[:, :2], site)
+        scale = _rss_per_watt(site, under_leds, adc_range)
+        self._powers *= scale
+        self.peak_rss = scale * float(under_leds.max())
         noise_sd = site.receiver.noise_sd
         self.noise_sd = self.peak_rss / _PEAK_TO_NOISE if noise_sd is None else noise_sd
 
     def mean_rss(self, points_m: ArrayLike) -> Floats:
         """The light at (x, y) points before noise, floor and ceiling, shape (points, LEDs)."""
         places_m = np.asarray(points_m, dtype=float).reshape(-1, 2)
-        reflected = reflected_gain(places_m, self.site, self._reflectance)
-        return self._powers * (direct_gain(places_m, self.site) + reflected)
+        return self._powers * (direct_gain(places_m, self.site) + self._walls.gain(places_m))
 
     def measure(self, points_m: ArrayLike) -> Floats:
         """One noisy frame at each point: shape (LEDs,) for one point, (points, LEDs) for many."""
@@ -77,8 +83,13 @@ def _check(site: Site, reflectance: float) -> None:
             )
 
 
-def _optics_given(site: Site) -> bool:
-    return site.receiver.area_cm2 is not None and all(led.power_w for led in site.leds)
+def _rss_per_watt(site: Site, under_leds_w: Floats, adc_range: tuple[float, float] | None) -> float:
+    if adc_range:
+        low, high = adc_range
+        return _FLICKER_TO_ADC_SPAN * (high - low) / float(under_leds_w.sum(axis=1).max())
+    if site.receiver.area_cm2 and all(led.power_w for led in site.leds):
+        return 1.0
+    return _peak(site.receiver) / float(under_leds_w.max())
 
 
 def _powers_w(site: Site) -> Floats:

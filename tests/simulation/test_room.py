@@ -98,3 +98,9 @@ def test_a_lap_keeps_its_speed_and_stays_clear_of_the_walls():
 def test_a_photodiode_sits_forward_and_left_of_the_origin():
     facing_plus_y = Place((1.0, 2.0), math.pi / 2)
     assert facing_plus_y.photodiode_m((0.3, 0.1)) == pytest.approx((0.9, 2.3))
+
+
+def test_for_a_bare_adc_all_the_flicker_together_fits_its_range():
+    places_m = np.random.default_rng(0).uniform(-2.5, 2.5, (200, 2))
+    total = Room(paper_site(), adc_range=(0, 1023)).mean_rss(places_m).sum(axis=1)
+    assert 256 < total.max() < 511
