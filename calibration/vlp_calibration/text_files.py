@@ -6,7 +6,7 @@ from pathlib import Path
 
 from vlp_positioning.errors import InputError
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("vlpd")
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -17,7 +17,7 @@ from vlp_calibration.text_files import decode_text, read_bytes
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Site
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("vlpd")
 
 _MOST_NAMES_SHOWN = 12
 

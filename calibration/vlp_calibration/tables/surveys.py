@@ -17,7 +17,7 @@ from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.survey import Survey
 
-log = logging.getLogger(__name__)
+log = logging.getLogger("vlpd")
 
 _MOST_FRAMES = 10**9
 

@@ -1,0 +1,37 @@
+"""A second look at a fitted survey: what seems wrong with it, and what would improve it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vlp_calibration.review.gaps import suggest_points
+from vlp_calibration.review.suspects import Suspect, find_suspects
+from vlp_calibration.review.verdict import give_verdict
+from vlp_calibration.review.wiring import check_wiring
+from vlp_positioning.geometry import Site
+from vlp_positioning.light_map import LightMap
+from vlp_positioning.survey import Survey
+
+__all__ = ["Review", "Suspect", "review_survey"]
+
+
+@dataclass(frozen=True)
+class Review:
+    """`suspects` come worst first, and `suggestions_m` most helpful first.
+
+    `wiring` has a sentence for each disagreement between the readings and the LED positions.
+    """
+
+    suspects: tuple[Suspect, ...]
+    suggestions_m: tuple[tuple[float, float], ...]
+    wiring: tuple[str, ...]
+    verdict: str
+
+
+def review_survey(site: Site, survey: Survey, light_map: LightMap) -> Review:
+    """Review a survey and the map fitted from it."""
+    suspects = find_suspects(site, survey, light_map)
+    trusted = survey.select(np.delete(np.arange(len(survey)), [each.index for each in suspects]))
+    wiring = check_wiring(site, trusted)
+    verdict = give_verdict(site, survey, light_map, len(suspects), bool(wiring))
+    return Review(suspects, suggest_points(site, survey, light_map), wiring, verdict)

@@ -1,0 +1,43 @@
+"""Where more survey points would help most."""
+
+import numpy as np
+
+from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.light_map import LightMap
+from vlp_positioning.survey import Survey
+
+MOST_SUGGESTIONS = 4
+# Light changes too little over less than this for another point to teach the map anything.
+_SMALLEST_GAP_M = 0.35
+_WALL_MARGIN_M = 0.3
+_CANDIDATES_PER_SIDE = 40
+
+
+def candidate_places(site: Site) -> Floats:
+    """An even grid of places, shape (places, 2), that a robot and a tape measure can reach."""
+    margin_m = np.minimum(_WALL_MARGIN_M, (site.high_m - site.low_m) / 10)
+    along_m = np.linspace(site.low_m + margin_m, site.high_m - margin_m, _CANDIDATES_PER_SIDE)
+    places_m = np.stack(np.meshgrid(*along_m.T), axis=-1).reshape(-1, 2)
+    return np.asarray(np.round(places_m * 20) / 20)
+
+
+def gaps_m(places_m: Floats, survey: Survey) -> Floats:
+    """The distance from each place to the nearest survey point."""
+    return np.array([np.hypot(*(survey.points_m - place_m).T).min() for place_m in places_m])
+
+
+def suggest_points(
+    site: Site, survey: Survey, light_map: LightMap
+) -> tuple[tuple[float, float], ...]:
+    """Places both far from the survey and poorly located. Each counts as surveyed for the next."""
+    places_m = candidate_places(site)
+    apart_m = gaps_m(places_m, survey)
+    errors_m = np.minimum(light_map.expected_error_m(places_m), np.hypot(*site.high_m - site.low_m))
+    chosen: list[tuple[float, float]] = []
+    while len(chosen) < MOST_SUGGESTIONS and apart_m.max() >= _SMALLEST_GAP_M:
+        # The root, since part of the error is the lights' geometry, which no survey can mend.
+        gain = np.where(apart_m >= _SMALLEST_GAP_M, apart_m * np.sqrt(errors_m), -1.0)
+        x_m, y_m = places_m[gain.argmax()].tolist()
+        chosen.append((x_m + 0.0, y_m + 0.0))
+        apart_m = np.minimum(apart_m, np.hypot(*(places_m - (x_m, y_m)).T))
+    return tuple(chosen)
