@@ -156,13 +156,14 @@ class SurveyStore:
             _use(connection, survey_id)
             _keep_receipt(connection, survey_id, receipt)
 
-    def receipt(self, survey_id: int, command_id: str) -> Receipt | None:
+    def receipts(self, survey_id: int) -> list[Receipt]:
+        """The remote commands that a walk has had, oldest first."""
         with self._database.transaction() as connection:
-            row = connection.execute(
-                "SELECT id, command, reply FROM commands WHERE survey_id = ? AND id = ?",
-                (survey_id, command_id),
-            ).fetchone()
-        return Receipt(*row) if row else None
+            rows = connection.execute(
+                "SELECT id, command, reply FROM commands WHERE survey_id = ? ORDER BY rowid",
+                (survey_id,),
+            ).fetchall()
+        return [Receipt(*row) for row in rows]
 
     def _check_untouched(
         self, connection: sqlite3.Connection, survey_id: int, ledger: Ledger

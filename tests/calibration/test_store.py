@@ -70,7 +70,7 @@ def test_a_walk_is_not_used_until_it_is_accepted(store):
     old = store.add(SITE, SURVEY, "a.csv")
     walk = store.save_walk(None, SITE, Ledger(PLAN), [RECORD], Receipt("a1", "record", "ok"))
     assert (store.in_use(), store.info(walk).finished) == (old, False)
-    assert store.receipt(walk, "a1") == Receipt("a1", "record", "ok")
+    assert store.receipts(walk) == [Receipt("a1", "record", "ok")]
     assert store.load(walk).points_m.tolist() == [[1.0, 1.5]]
     store.accept_walk(walk, store.ledger(walk))
     assert (store.in_use(), store.info(walk).finished) == (walk, True)
@@ -86,7 +86,7 @@ def test_the_slower_of_two_walkers_is_stopped_and_changes_nothing(store, tmp_pat
     with pytest.raises(InputError, match="another `vlpd calibrate`"):
         store.accept_walk(walk, Ledger(PLAN))
     assert store.ledger(walk).steps == [*PLAN, RECORD]
-    assert store.receipt(walk, "a1") is None
+    assert store.receipts(walk) == []
 
 
 def test_reading_an_absent_store_creates_nothing(tmp_path):
@@ -175,4 +175,4 @@ def test_a_version_1_store_still_opens(tmp_path):
     with SurveyStore(tmp_path) as store:
         assert store.load(store.in_use(), SITE).digest() == SURVEY.digest()
         assert store.ledger(2).steps == [*PLAN, RECORD]
-        assert store.receipt(2, "a1").reply == '{"id": "a1", "ok": true}'
+        assert store.receipts(2)[0].reply == '{"id": "a1", "ok": true}'

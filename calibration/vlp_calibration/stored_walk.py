@@ -1,0 +1,77 @@
+"""A walk's ledger, kept in step with the survey store."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from vlp_calibration.store import Receipt, SurveyInfo, SurveyStore
+from vlp_calibration.walk.ledger import Ledger, Place, Step, steps_of
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Site
+
+
+class StoredWalk:
+    """A new walk enters the store with its first step, so a false start leaves nothing behind."""
+
+    def __init__(
+        self, store: SurveyStore, site: Site, ledger: Ledger, survey_id: int | None = None
+    ) -> None:
+        self._store = store
+        self._site = site
+        self.ledger = ledger
+        self.survey_id = survey_id
+
+    @classmethod
+    def start(cls, store: SurveyStore, site: Site, plan: Sequence[Place]) -> Self:
+        return cls(store, site, Ledger(Step("plan", *stop) for stop in enumerate(plan)))
+
+    @classmethod
+    def resume(cls, store: SurveyStore, site: Site, survey_id: int) -> Self:
+        """Goes on with an unfinished walk, or with a copy of a finished or imported survey."""
+        info = store.info(survey_id)
+        if info.finished:
+            return cls(store, site, Ledger(steps_of(store.load(survey_id, site))))
+        if not suits(info, site):
+            raise InputError(
+                f"Survey {survey_id} was begun with the LEDs {', '.join(info.led_ids)} at a height "
+                f"of {info.height_m:g} m, and the site file now differs. Put it back as it was, "
+                "or start again with `vlpd calibrate --new`."
+            )
+        return cls(store, site, store.ledger(survey_id), survey_id)
+
+    def commit(self, steps: Sequence[Step], receipt: Receipt | None = None) -> None:
+        """Puts steps on disk, and only then into the ledger."""
+        self.survey_id = self._store.save_walk(
+            self.survey_id, self._site, self.ledger, steps, receipt
+        )
+        for step in steps:
+            self.ledger.apply(step)
+
+    def secure(self) -> int:
+        """The walk's id, once it is certain that the store holds just this ledger."""
+        self.commit([])
+        assert self.survey_id is not None
+        return self.survey_id
+
+    def accept(self, receipt: Receipt | None = None) -> None:
+        """Ends the walk, and makes it the survey in use."""
+        self._store.accept_walk(self.survey_id or self.secure(), self.ledger, receipt)
+
+    def receipt(self, command_id: str) -> Receipt | None:
+        """What became of a remote command, if it has come before."""
+        if self.survey_id is not None:
+            receipts = self._store.receipts(self.survey_id)
+        else:
+            # A crash may have swallowed the reply to the `finish` that ended the walk before.
+            previous = latest_walk(self._store)
+            receipts = self._store.receipts(previous.id) if previous and previous.finished else []
+            receipts = receipts[-1:]
+        return next((receipt for receipt in receipts if receipt.id == command_id), None)
+
+
+def latest_walk(store: SurveyStore) -> SurveyInfo | None:
+    return next((info for info in reversed(store.surveys()) if info.walked), None)
+
+
+def suits(info: SurveyInfo, site: Site) -> bool:
+    """Whether new points of this site can join that survey."""
+    return (info.led_ids, info.height_m) == (site.led_ids, site.receiver.height_m)

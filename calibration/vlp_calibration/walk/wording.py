@@ -1,0 +1,33 @@
+"""Places, moves and LEDs in words."""
+
+from collections.abc import Sequence
+
+from vlp_calibration.walk.ledger import Place
+
+
+def say_place(place_m: Place) -> str:
+    return f"({say_metres(place_m[0])}, {say_metres(place_m[1])})"
+
+
+def say_metres(length_m: float) -> str:
+    """To the millimetre, without trailing zeros."""
+    return f"{round(length_m, 3) + 0.0:.10g}"
+
+
+def say_move(from_m: Place, to_m: Place) -> str:
+    """For example "0.5 m along +x, then 1.2 m along -y". Empty if there is no way to go."""
+    legs = [
+        f"{say_metres(abs(end - start))} m along {'+' if end > start else '-'}{axis}"
+        for axis, start, end in zip("xy", from_m, to_m, strict=True)
+        if round(end - start, 3)
+    ]
+    return ", then ".join(legs)
+
+
+def say_leds(led_ids: Sequence[str], most: int = 5) -> str:
+    more = f" and {len(led_ids) - most} more" if len(led_ids) > most else ""
+    return ", ".join(led_ids[:most]) + more
+
+
+def say_count(count: int, thing: str) -> str:
+    return f"{count} {thing}{'' if count == 1 else 's'}"
