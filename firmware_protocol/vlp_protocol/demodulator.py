@@ -1,6 +1,7 @@
 """The amplitude of each LED's flicker in one window of ADC samples."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +12,13 @@ MAINS_FLICKER_HZ = (100.0, 120.0)
 MAIN_LOBE_BINS = 2.0
 
 
-def alias_hz(frequency_hz: float, sample_rate_hz: float) -> float:
+Hertz = TypeVar("Hertz", float, NDArray[np.float64])
+
+
+def alias_hz(frequency_hz: Hertz, sample_rate_hz: float) -> Hertz:
     """Where a tone appears once sampled: between 0 and half the sample rate."""
-    return abs(frequency_hz - sample_rate_hz * round(frequency_hz / sample_rate_hz))
+    half_hz = sample_rate_hz / 2
+    return abs((frequency_hz + half_hz) % sample_rate_hz - half_hz)
 
 
 class Demodulator:

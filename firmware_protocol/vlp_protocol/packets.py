@@ -20,7 +20,7 @@ LONGEST_NAME = 32
 _HELLO_HEAD = struct.Struct("<BBBff")  # version, kind, LEDs, sample rate, window
 _FRAME_HEAD = struct.Struct("<BBBIIII")  # version, kind, LEDs, plan, seq, time, age
 _CRC_BYTES = 4
-_LARGEST_FLOAT32 = 3.4028234e38
+_LARGEST_FLOAT32 = 3.4028234663852886e38
 
 
 @dataclass(frozen=True)
