@@ -1,6 +1,7 @@
 """Finds and reads the site file, and hands it on as plain dataclasses."""
 
 import os
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,16 +79,21 @@ class SiteFile:
 def load_site(path: str | os.PathLike[str] | None = None) -> SiteFile:
     """Read `path`, or else $VLPD_CONFIG, ./site.toml or /etc/vlpd/site.toml."""
     found = Path(path or os.environ.get("VLPD_CONFIG") or _usual_path()).absolute()
+    return parse_site(read_text(found, LARGEST_FILE_BYTES), found)
+
+
+def parse_site(text: str, path: Path) -> SiteFile:
+    """The site file with this text, as if it lay at the absolute `path`."""
     try:
-        document = SiteDocument.model_validate(tomllib.loads(read_text(found, LARGEST_FILE_BYTES)))
+        document = SiteDocument.model_validate(tomllib.loads(re.sub(r"\r\n?", "\n", text)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{found}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
             "point, and each key a line of its own."
         ) from None
     except ValidationError as error:
-        raise InputError(f"{found}: {explain(error)}") from None
-    return _site_file(found, document)
+        raise InputError(f"{path}: {explain(error)}") from None
+    return _site_file(path, document)
 
 
 def _usual_path() -> Path:

@@ -8,11 +8,12 @@ from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, model
 
 from vlp_calibration.column_names import reserved_column
 from vlp_positioning.geometry import Method, Model
+from vlp_protocol.stream import MAX_LEDS
 
-MOST_LEDS = 64
 MOST_BOARDS = 8
 LONGEST_SIDE_M = 500.0
-LONGEST_WINDOW_SAMPLES = 200_000
+# The demodulator holds a window's length of weights for each LED.
+MOST_WEIGHTS = 4_000_000
 
 
 def _rising(span: tuple[float, float]) -> tuple[float, float]:
@@ -61,7 +62,7 @@ def _refuse_repeats(what: str, values: Iterable[object]) -> None:
     seen = set()
     for value in values:
         key = value.casefold() if isinstance(value, str) else value
-        if value is not None and key in seen:
+        if key in seen:
             raise ValueError(f"two {what} {value!r}. Give each its own")
         seen.add(key)
 
@@ -119,22 +120,31 @@ class BoardSection(Section):
     offset_m: tuple[Number, Number] = (0.0, 0.0)
     sample_rate_hz: Positive | None = None
     window_s: Positive = 1.0
-    step_s: Positive = 0.1
+    step_s: Annotated[Positive, Field(le=60)] = 0.1
     adc_range: Span | None = None
 
     @model_validator(mode="after")
-    def _samples_can_be_demodulated(self) -> Self:
-        if self.format != "samples":
-            return self
-        if self.sample_rate_hz is None:
+    def _samples_have_a_rate(self) -> Self:
+        if self.format == "samples" and self.sample_rate_hz is None:
             raise ValueError('format "samples" needs sample_rate_hz. Add the rate of the ADC')
-        if not 16 <= self.window_s * self.sample_rate_hz <= LONGEST_WINDOW_SAMPLES:
+        return self
+
+    def check_demodulation(self, leds: list[LedSection]) -> None:
+        if self.format != "samples" or self.sample_rate_hz is None:
+            return
+        if untuned := [led.id for led in leds if led.frequency_hz is None]:
             raise ValueError(
-                f"a window must hold 16 to {LONGEST_WINDOW_SAMPLES:,} samples. Change window_s"
+                f'format "samples" needs every LED\'s frequency_hz. Add it to {", ".join(untuned)}'
+            )
+        _refuse_repeats("LEDs have the frequency_hz", (led.frequency_hz for led in leds))
+        fewest, most = 8 * (len(leds) + 2), MOST_WEIGHTS // len(leds)
+        if not fewest <= self.window_s * self.sample_rate_hz <= most:
+            raise ValueError(
+                f"with {len(leds)} LEDs a window must hold {fewest} to {most:,} samples. "
+                f"Change window_s of board {self.id}"
             )
         if self.step_s * self.sample_rate_hz < 1:
-            raise ValueError("step_s is shorter than one sample. Lengthen it")
-        return self
+            raise ValueError(f"step_s of board {self.id} is shorter than one sample. Lengthen it")
 
 
 class MqttSection(Section):
@@ -176,7 +186,7 @@ class PositioningSection(Section):
 class SiteDocument(Section):
     site: SiteSection
     receiver: ReceiverSection
-    led: Annotated[list[LedSection], Field(min_length=1, max_length=MOST_LEDS)]
+    led: Annotated[list[LedSection], Field(min_length=1, max_length=MAX_LEDS)]
     board: Annotated[list[BoardSection], Field(max_length=MOST_BOARDS)] = []
     mqtt: MqttSection | None = None
     positioning: PositioningSection | None = None
@@ -192,11 +202,8 @@ class SiteDocument(Section):
                     f"{led.id} is at z = {led.position_m[2]:g}, not above the photodiode at "
                     f"height_m = {self.receiver.height_m:g}. Measure both from the same level"
                 )
-        untuned = [led.id for led in self.led if led.frequency_hz is None]
-        if untuned and any(board.format == "samples" for board in self.board):
-            raise ValueError(
-                f'format "samples" needs every LED\'s frequency_hz. Add it to {", ".join(untuned)}'
-            )
+        for board in self.board:
+            board.check_demodulation(self.led)
         return self
 
 

@@ -17,30 +17,35 @@ _POINTS_AT_ONCE = 64
 def direct_gain(points_m: Floats, site: Site) -> Floats:
     """Line-of-sight gain at (x, y) points, shape (points, LEDs). Zero outside the field of view."""
     to_led_m = site.led_positions_m - _at_receiver_height(points_m, site)[:, None]
-    distance_m2 = np.sum(to_led_m**2, axis=-1)
+    distance_m2: Floats = np.sum(to_led_m**2, axis=-1)
     cosine = to_led_m[..., 2] / np.sqrt(distance_m2)
     return _intensity(cosine, site) * _aperture_m2(cosine, site.receiver) / distance_m2
 
 
-def reflected_gain(points_m: Floats, site: Site, reflectance: float) -> Floats:
-    """Gain by one diffuse reflection from walls at the site's edges, shape (points, LEDs)."""
-    patches_m, normals, areas_m2 = _wall_patches(site)
-    to_led_m = site.led_positions_m - patches_m[:, None]
-    distance_m = np.linalg.norm(to_led_m, axis=-1)
-    facing = np.maximum(np.einsum("plk,pk->pl", to_led_m, normals), 0) / distance_m
-    irradiance = _intensity(to_led_m[..., 2] / distance_m, site) * facing / distance_m**2
-    radiated = reflectance / math.pi * areas_m2[:, None] * irradiance
+class Walls:
+    """Walls at the site's edges, which reflect the LEDs' light once, diffusely."""
 
-    receivers_m = _at_receiver_height(points_m, site)
-    gain = np.empty((len(receivers_m), len(site.leds)))
-    for start in range(0, len(gain), _POINTS_AT_ONCE):
-        rows = slice(start, start + _POINTS_AT_ONCE)
-        to_receiver_m = receivers_m[rows, None] - patches_m
-        distance_m = np.sqrt(np.einsum("npk,npk->np", to_receiver_m, to_receiver_m))
-        facing = np.maximum(np.einsum("npk,pk->np", to_receiver_m, normals), 0) / distance_m
-        aperture_m2 = _aperture_m2(-to_receiver_m[..., 2] / distance_m, site.receiver)
-        gain[rows] = (facing * aperture_m2 / distance_m**2) @ radiated
-    return gain
+    def __init__(self, site: Site, reflectance: float) -> None:
+        self._site = site
+        self._patches_m, self._normals, areas_m2 = _wall_patches(site)
+        to_led_m = site.led_positions_m - self._patches_m[:, None]
+        distance_m = np.linalg.norm(to_led_m, axis=-1)
+        facing = np.maximum(np.einsum("plk,pk->pl", to_led_m, self._normals), 0) / distance_m
+        irradiance = _intensity(to_led_m[..., 2] / distance_m, site) * facing / distance_m**2
+        self._radiated = reflectance / math.pi * areas_m2[:, None] * irradiance
+
+    def gain(self, points_m: Floats) -> Floats:
+        """Reflected gain at (x, y) points, shape (points, LEDs)."""
+        receivers_m = _at_receiver_height(points_m, self._site)
+        gain = np.empty((len(receivers_m), len(self._site.leds)))
+        for start in range(0, len(gain), _POINTS_AT_ONCE):
+            rows = slice(start, start + _POINTS_AT_ONCE)
+            away_m = receivers_m[rows, None] - self._patches_m
+            distance_m = np.sqrt(np.einsum("npk,npk->np", away_m, away_m))
+            facing = np.maximum(np.einsum("npk,pk->np", away_m, self._normals), 0) / distance_m
+            aperture_m2 = _aperture_m2(-away_m[..., 2] / distance_m, self._site.receiver)
+            gain[rows] = (facing * aperture_m2 / distance_m**2) @ self._radiated
+        return gain
 
 
 def _at_receiver_height(points_m: Floats, site: Site) -> Floats:

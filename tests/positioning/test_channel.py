@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from vlp_daemon.site_file import load_site
-from vlp_positioning.channel import direct_gain, reflected_gain
+from vlp_positioning.channel import Walls, direct_gain
 from vlp_positioning.geometry import Led, Receiver, Site
 
 ONE_LAMP = Site("one", (-3, 3), (-3, 3), Receiver(0.0), (Led("A", (0.0, 0.0, 2.0)),))
@@ -26,5 +26,5 @@ def test_a_lamp_outside_the_field_of_view_is_dark():
 def test_channel_is_within_one_percent_of_an_independent_one(data, name, reflectance):
     site = load_site(data / "paper-room/site.toml").site
     table = np.loadtxt(data / f"paper-room/{name}.csv", delimiter=",", skiprows=1)
-    gain = direct_gain(table[:, :2], site) + reflected_gain(table[:, :2], site, reflectance)
+    gain = direct_gain(table[:, :2], site) + Walls(site, reflectance).gain(table[:, :2])
     np.testing.assert_allclose(gain, table[:, 2:], rtol=0.01)

@@ -1,0 +1,18 @@
+"""`vlpd run`."""
+
+from vlp_daemon.commands.options import SiteOption
+from vlp_daemon.logs import log
+from vlp_daemon.loop import serve
+from vlp_daemon.site_file import load_site
+from vlp_daemon.version import __version__
+
+
+def run(config: SiteOption = None) -> None:
+    """Locate each frame from the boards, and publish poses over MQTT.
+
+    Waits for a missing board, broker or map. SIGHUP reloads the map; SIGTERM stops.
+    """
+    site_file = load_site(config)
+    log.info("vlpd %s, with %s.", __version__, site_file.path)
+    serve(site_file)
+    log.info("Stopped.")

@@ -1,0 +1,140 @@
+"""Watches the daemon's parts, and says how they are: in the status, the log and to systemd."""
+
+import logging
+from collections import Counter, deque
+
+from vlp_daemon import payloads
+from vlp_daemon.boards import Boards
+from vlp_daemon.intake import Intake
+from vlp_daemon.locator import Locator
+from vlp_daemon.logs import ChangeLog
+from vlp_daemon.map_keeper import Holding
+from vlp_daemon.notify import Notifier
+from vlp_daemon.publisher import Publisher
+from vlp_positioning.fix import Fix
+
+LOOK_EVERY_S = 0.1
+REFRESH_S = 2.0
+NO_FIX_AFTER_S = 1.0
+# A counter that rose within this time is still news.
+RECENT_S = 5.0
+
+_COUNTER_NEWS = {
+    "damaged": "Some frames arrive damaged. Check the cable and the baud rate.",
+    "resets": "A board restarted. If that recurs, check its power.",
+    "solver_dropped": "Frames come faster than they are solved, so old ones are dropped.",
+}
+_HEADLINES: dict[payloads.State, str] = {
+    "locating": "Locating.",
+    "no-fix": "No fix: too little light, or light that fits nowhere on the map.",
+    "no-board": "No frames come from a board.",
+    "no-map": "Frames come, but there is no map to locate on.",
+}
+
+
+class Health:
+    def __init__(
+        self, boards: Boards, intake: Intake, publisher: Publisher, notifier: Notifier
+    ) -> None:
+        self._boards = boards
+        self._intake = intake
+        self._publisher = publisher
+        self._notifier = notifier
+        self._log = ChangeLog()
+        self._solved_s = 0.0
+        self._fixed_s = self._looked_s = self._published_s = -float("inf")
+        self._published = ""
+        self._frame_counts: deque[tuple[float, int]] = deque(maxlen=round(2 / LOOK_EVERY_S))
+        self._errors: Counter[str] = Counter()
+        self._rose_s: dict[str, float] = {}
+
+    def saw(self, fix: Fix, now_s: float) -> None:
+        self._solved_s = now_s
+        if fix.position_m:
+            self._fixed_s = now_s
+
+    def report(self, holding: Holding, locator: Locator | None, now_s: float) -> None:
+        if now_s - self._looked_s < LOOK_EVERY_S:
+            return
+        self._looked_s = now_s
+        self._count(now_s)
+        state = self._state(holding)
+        problems = self._problems(holding, locator, now_s)
+        self._write_log(state, problems, now_s)
+        detail = " ".join(filter(None, [_HEADLINES[state], *problems.values()]))
+        if detail != self._published:
+            self._notifier.send(f"STATUS={' '.join(detail.split())}")
+        elif now_s - self._published_s < REFRESH_S:
+            return
+        self._published, self._published_s = detail, now_s
+        self._publisher.link.retain("status", self._status(state, detail, holding, locator))
+
+    def _count(self, now_s: float) -> None:
+        self._frame_counts.append((now_s, self._intake.frames))
+        errors = Counter(
+            solver_dropped=self._intake.dropped,
+            broker_dropped=self._publisher.link.dropped,
+            broker_reconnects=max(self._publisher.link.connections - 1, 0),
+            unpaired=self._intake.unpaired,
+            clock_jumps=self._publisher.clock.jumps,
+        )
+        for board in self._boards.each:
+            errors.update(board.counts)
+        self._rose_s.update(dict.fromkeys(errors - self._errors, now_s))
+        self._errors = errors
+
+    def _state(self, holding: Holding) -> payloads.State:
+        if not any(board.sending and not board.problem for board in self._boards.each):
+            return "no-board"
+        if holding.map is None:
+            return "no-map"
+        return "locating" if self._solved_s - self._fixed_s < NO_FIX_AFTER_S else "no-fix"
+
+    def _problems(
+        self, holding: Holding, locator: Locator | None, now_s: float
+    ) -> dict[str, str | None]:
+        """By subject; None where all is well."""
+        problems = {f"board {board.config.id}": board.problem for board in self._boards.each}
+        board_named = any(problems.values())
+        problems["map"] = holding.problem
+        problems["stale"] = holding.map.stale_warning if holding.map else None
+        problems["light"] = _light_problem(locator) if locator else None
+        problems["broker"] = self._publisher.link.problem
+        for name, news in _COUNTER_NEWS.items():
+            recent = now_s - self._rose_s.get(name, -float("inf")) < RECENT_S
+            # A wrong baud rate or format damages frames too, and is the better thing to say.
+            problems[name] = news if recent and not board_named else None
+        return problems
+
+    def _write_log(
+        self, state: payloads.State, problems: dict[str, str | None], now_s: float
+    ) -> None:
+        for subject, problem in problems.items():
+            self._log.note(subject, problem, now_s, logging.WARNING)
+        connected = self._publisher.link.connected and not problems["broker"]
+        self._log.note("connection", "Connected to the broker." if connected else None, now_s)
+        self._log.note("state", f"State {state}. {_HEADLINES[state]}", now_s)
+        self._log.summarise(now_s)
+
+    def _status(
+        self, state: payloads.State, detail: str, holding: Holding, locator: Locator | None
+    ) -> payloads.Status:
+        status = payloads.status(state, detail, holding.map)
+        (first_s, first), (last_s, last) = self._frame_counts[0], self._frame_counts[-1]
+        status["frames"] = last
+        status["frame_rate_hz"] = round((last - first) / max(last_s - first_s, LOOK_EVERY_S), 1)
+        status["errors"] = dict(self._errors)
+        if locator:
+            status["survey_due"] = locator.estimator.survey_due
+            status["leds_suspect"] = locator.estimator.suspect_leds
+        return status
+
+
+def _light_problem(locator: Locator) -> str | None:
+    if not locator.estimator.survey_due:
+        return None
+    leds = ", ".join(locator.estimator.suspect_leds) or "several LEDs"
+    return (
+        f"The light from {leds} keeps disagreeing with the map. "
+        "Check those lamps; if the room has changed, a new survey is due: run `vlpd calibrate`."
+    )

@@ -1,0 +1,33 @@
+"""The estimator and tracker of a site file, shared by `run`, `locate` and `evaluate`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vlp_daemon.site_file import SiteFile
+from vlp_positioning.estimator import Estimator
+from vlp_positioning.fix import Fix, Pair
+from vlp_positioning.geometry import Floats
+from vlp_positioning.light_map import LightMap
+from vlp_positioning.tracker import Tracker
+
+
+class Locator:
+    def __init__(
+        self, site_file: SiteFile, light_map: LightMap, offsets_m: Sequence[Pair] = ((0.0, 0.0),)
+    ) -> None:
+        self.light_map = light_map
+        self.estimator = Estimator(site_file.site, light_map, offsets_m)
+        streams = [board.stream for board in site_file.boards]
+        window_s = max((s.window_s for s in streams if s.format == "samples"), default=0.0)
+        self._tracker = Tracker(window_s) if site_file.settings.tracking else None
+
+    def locate(
+        self, rss: Floats, time_s: float | None, saturated: NDArray[np.bool_] | None = None
+    ) -> tuple[Fix, Fix]:
+        """The frame's own fix, and the tracked one. Without a time they are the same."""
+        fix = self.estimator.locate(rss, saturated, time_s)
+        if self._tracker is None or time_s is None:
+            return fix, fix
+        return fix, self._tracker.update(fix, time_s)
