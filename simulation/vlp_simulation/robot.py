@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from contextlib import ExitStack
 from typing import Self
 
+import numpy as np
+
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.paths import Place, Route
 from vlp_simulation.room import Room
@@ -34,6 +36,7 @@ class SimulatedRobot:
         self._period_s = 1 / rate_hz
         x_m, y_m = (room.site.low_m + room.site.high_m) / 2
         self._motion: Place | tuple[Route, float] = Place((float(x_m), float(y_m)))
+        self._let_through = np.ones(len(room.site.leds))
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=self._stream, name="simulated-robot", daemon=True)
 
@@ -62,6 +65,10 @@ class SimulatedRobot:
         """Set off from the route's start."""
         self._motion = (route, time.monotonic())
 
+    def shade(self, led_id: str, let_through: float) -> None:
+        """From now on only this share of an LED's light arrives: 0 blocks it, 1 restores it."""
+        self._let_through[self.room.site.led_ids.index(led_id)] = let_through
+
     def place_at(self, monotonic_s: float) -> Place:
         """The truth at a moment since the last `move_to` or `drive`."""
         motion = self._motion
@@ -78,7 +85,8 @@ class SimulatedRobot:
             if place != lit_place:
                 light = self.room.mean_rss([place.photodiode_m(at_m) for at_m in self._offsets_m])
                 lit_place = place
-            for board, rss in zip(self.boards, self.room.read(light), strict=True):
+            frames = self.room.read(light * self._let_through)
+            for board, rss in zip(self.boards, frames, strict=True):
                 board.send(rss, due_s - started_s, self.room.saturated(rss))
             due_s += self._period_s
             if time.monotonic() - due_s > _MOST_LAG_S:

@@ -57,7 +57,7 @@ def rss_text(rss: float) -> str:
 
 
 def _label(rss: float, note: str) -> str:
-    return f" {rss_text(rss):>{_NUMBER_WIDTH}} {note}".rstrip()
+    return f" {rss_text(rss):>{_NUMBER_WIDTH}}" + (f" {note}" if note else "")
 
 
 def _most_columns(width: int, cell_width: int) -> int:

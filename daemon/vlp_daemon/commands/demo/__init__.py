@@ -1,0 +1,55 @@
+"""`vlpd demo`: the whole system at work. Only the light is simulated."""
+
+import shlex
+import shutil
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import typer
+
+from vlp_daemon.commands.demo import stage
+from vlp_daemon.commands.demo.calibration import fit_map, walk_survey
+from vlp_daemon.commands.demo.drive import Score, drive_lap
+from vlp_daemon.commands.demo.show import COLOURS, Show
+from vlp_daemon.commands.stopping import until_stopped
+from vlp_daemon.screen.display import Display
+from vlp_simulation.room import Room
+
+
+def demo() -> None:
+    """Survey a simulated room, fit its map, and drive a lap. Takes about 15 seconds.
+
+    The serial ports, the daemon and the MQTT broker are real. Nothing is left behind.
+    """
+    display, score = Display(COLOURS), None
+    with until_stopped(), ExitStack() as stack:
+        site_file = stack.enter_context(stage.site_with_broker())
+        room = Room(site_file.site)
+        show = Show(site_file.site, stack.enter_context(display))
+        fit_map(site_file, walk_survey(site_file, room, show), show)
+        score = drive_lap(site_file, room, show)
+    if score is None:
+        raise typer.Exit(130)
+    for line in ["", *_findings(score), *_next_steps()]:
+        display.say(line)
+
+
+def _findings(score: Score) -> list[str]:
+    return [
+        f"Measured on {score.poses} poses: median error {100 * score.median_m:.1f} cm, "
+        f"90% within {100 * score.p90_m:.1f} cm."
+    ]
+
+
+def _next_steps() -> list[str]:
+    lines = [
+        "Next, with no hardware:  vlpd init --simulated, vlpd calibrate --practice",
+        "Next, with a board:      vlpd init, vlpd doctor, vlpd calibrate, vlpd run",
+    ]
+    activate = Path(sys.executable).with_name("activate")
+    if shutil.which("vlpd") is None and activate.is_file():  # As under `make demo`.
+        if activate.is_relative_to(Path.cwd()):
+            activate = activate.relative_to(Path.cwd())
+        lines.append(f"To get the command:      source {shlex.quote(str(activate))}")
+    return lines

@@ -1,0 +1,75 @@
+"""The demo's lap: the daemon locates the robot, and its poses are held against the truth."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from vlp_daemon.commands.demo.show import Sample, Show
+from vlp_daemon.commands.demo.stage import Daemon
+from vlp_daemon.pose_feed import PoseFeed
+from vlp_daemon.site_file import SiteFile
+from vlp_simulation.board import SimulatedBoard
+from vlp_simulation.paths import Route, lap
+from vlp_simulation.robot import SimulatedRobot
+from vlp_simulation.room import Room
+
+_RATE_HZ = 30.0
+_SPEED_M_S = 1.7
+_REACH = 0.8
+_POLL_S = 0.05
+_PATIENCE_S = 20.0
+_SHADED_LED = "L3"
+_SHADED_LAP_SHARES = (0.5, 0.7)
+_DRIVING = (
+    "Two photodiode boards send frames over serial ports. The daemon, vlpd run, "
+    "locates each pair and publishes the pose over MQTT. We listen to those poses."
+)
+_SHADED = f"Now somebody stands in the light of {_SHADED_LED}. The daemon has to notice by itself."
+
+
+@dataclass(frozen=True)
+class Score:
+    """Over every pose of the lap. One with no fix is infinitely wrong."""
+
+    poses: int
+    median_m: float
+    p90_m: float
+
+
+def drive_lap(site_file: SiteFile, room: Room, show: Show) -> Score:
+    configs, route = site_file.boards, lap(site_file.site, _SPEED_M_S, _REACH)
+    boards = [SimulatedBoard(config.port, config.stream) for config in configs]
+    robot = SimulatedRobot(room, boards, [config.offset_m for config in configs], _RATE_HZ)
+    start = route.at(0.0)
+    robot.move_to(start.position_m, start.heading_rad)
+    show.begin("Drive", _DRIVING)
+    show.driving(route, [], 0.0, None)
+    with robot, PoseFeed(site_file.need_mqtt()) as feed, Daemon(site_file) as daemon:
+        deadline_s = time.monotonic() + _PATIENCE_S
+        while not (feed.poll(_POLL_S) and all(board.has_reader() for board in boards)):
+            if not daemon.running or time.monotonic() > deadline_s:
+                raise daemon.failure("sent no pose")
+        samples = _follow(robot, route, feed, show)
+        if not daemon.running or not samples:
+            raise daemon.failure("stopped during the lap")
+    show.end(f"{route.length_m:.0f} m lap")
+    errors_m = [sample.error_m for sample in samples]
+    median_m, p90_m = np.quantile(errors_m, [0.5, 0.9], method="higher").tolist()
+    return Score(len(samples), median_m, p90_m)
+
+
+def _follow(robot: SimulatedRobot, route: Route, feed: PoseFeed, show: Show) -> list[Sample]:
+    samples: list[Sample] = []
+    robot.drive(route)
+    set_off_s, set_off_unix_s = time.monotonic(), time.time()
+    while (share := (time.monotonic() - set_off_s) / route.duration_s) < 1:
+        shaded = _SHADED_LAP_SHARES[0] < share < _SHADED_LAP_SHARES[1]
+        robot.shade(_SHADED_LED, 0.1 if shaded else 1.0)
+        show.explain(_SHADED if shaded else _DRIVING)
+        for pose in feed.poll(_POLL_S):
+            # The truth at the pose's own time, so a wrong stamp counts as an error too.
+            if (driven_s := pose["time"] - set_off_unix_s) >= 0:
+                samples.append(Sample(driven_s, route.at(driven_s), pose))
+        show.driving(route, samples, share, _SHADED_LED if shaded else None)
+    return samples

@@ -1,0 +1,86 @@
+"""`vlpd doctor`: check the set-up, from the site file to the broker."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import nullcontext
+from pathlib import Path
+
+import typer
+
+from vlp_daemon.commands.options import SiteOption
+from vlp_daemon.doctor import host, light, ports
+from vlp_daemon.doctor.finding import Finding, Verdict, fail, ok
+from vlp_daemon.doctor.listening import listen
+from vlp_daemon.pose_feed import PoseFeed
+from vlp_daemon.screen.display import Display
+from vlp_daemon.site_file import SiteFile, load_site
+from vlp_positioning.errors import InputError
+
+_COLOURS = {"^ok": "green", "^note": "yellow", "^FAIL": "bold red"}
+_INDENT = " " * len("FAIL  frequencies  ")
+
+
+def doctor(config: SiteOption = None) -> None:
+    """Check the site file, ports, boards, LEDs, map and broker, and say how to mend each fault.
+
+    Changes nothing. Exits with 1 if a check fails.
+    """
+    display = Display(_COLOURS)
+    verdicts: Counter[Verdict] = Counter()
+    for finding in _examine(config):
+        verdicts[finding.verdict] += 1
+        for line in _lines(finding, display.size[0] if display.live else None):
+            display.say(line)
+    display.say()
+    if failures := verdicts[Verdict.FAIL]:
+        display.say(f"{failures} of {verdicts.total()} checks failed. Start with the first.")
+        raise typer.Exit(1)
+    display.say("All is well." if not verdicts[Verdict.NOTE] else "No check failed.")
+
+
+def _examine(config: Path | None) -> Iterator[Finding]:
+    try:
+        site_file = load_site(config)
+    except InputError as error:
+        yield fail("site file", str(error))
+        return
+    site, mqtt = site_file.site, site_file.mqtt
+    x_m, y_m = site.high_m - site.low_m
+    yield ok("site file", f"{site_file.path}: {x_m:g} × {y_m:g} m, {len(site.leds)} LEDs.")
+    if not site_file.boards:
+        yield fail("site file", "It names no board. Add a [[board]] with its id and port.")
+    if not mqtt:
+        yield fail("site file", "It names no broker. Add [mqtt] with its host and robot.")
+    yield from host.check_permissions(site_file)
+    with PoseFeed(mqtt) if mqtt else nullcontext() as feed:
+        if feed:
+            host.ask_broker(feed)
+        yield from _examine_light(site_file, host.daemon_is_up(feed))
+        if mqtt and feed:
+            yield from host.check_broker(mqtt, feed)
+
+
+def _examine_light(site_file: SiteFile, daemon_is_up: bool) -> Iterator[Finding]:
+    configs = site_file.boards
+    heard, sightings = listen(configs, site_file.site.receiver) if configs else ([], [])
+    for each in heard:
+        yield from ports.check_port(each, daemon_is_up)
+        yield from ports.check_stream(each)
+        yield from light.check_leds(site_file.site, each)
+    # Boards that sample alike would say the same.
+    yield from dict.fromkeys(found for each in heard for found in light.check_frequencies(each))
+    yield from light.check_map(site_file, sightings)
+
+
+def _lines(finding: Finding, width: int | None) -> list[str]:
+    """Without a width nothing is wrapped, so that a sentence can be searched for."""
+    paragraphs = [finding.words, *finding.details]
+    if width:
+        wrapper = textwrap.TextWrapper(
+            max(width - len(_INDENT), 20), break_long_words=False, break_on_hyphens=False
+        )
+        paragraphs = [line for paragraph in paragraphs for line in wrapper.wrap(paragraph)]
+    first, *rest = paragraphs
+    head = f"{finding.verdict:<6}{finding.subject}".ljust(len(_INDENT))
+    return [head + first, *(_INDENT + line for line in rest)]

@@ -1,0 +1,154 @@
+"""`vlpd replay`: be the site's board, and play a table, a recording or raw bytes once."""
+
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Annotated, BinaryIO
+
+import numpy as np
+import typer
+
+from vlp_calibration.tables import Table, read_table
+from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
+from vlp_daemon.commands.stopping import positive, until_stopped
+from vlp_daemon.logs import log
+from vlp_daemon.recording import Chunk, Recording, is_recording
+from vlp_daemon.site_file import BoardConfig, SiteFile, load_site
+from vlp_positioning.errors import InputError
+from vlp_protocol.formats import make_decoder, make_encoder
+from vlp_protocol.packets import DELIMITER
+from vlp_protocol.stream import StreamSpec
+from vlp_simulation.board import SimulatedBoard
+
+_TABLE_RATE_HZ = 10.0
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+_READ_BYTES = 4096
+# Shorter than nearly any frame, so that frames are paced one by one.
+_PACING_BYTES = 8
+
+
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table, or a recording.")],
+    config: SiteOption = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="HZ",
+            callback=positive,
+            help="Frames a second. Default: the file's own times; 10 for a table without t; "
+            "as fast as they are read for raw bytes.",
+        ),
+    ] = None,
+    raw: Annotated[bool, typer.Option("--raw", help="Send the file's bytes as they are.")] = False,
+    columns: ColumnsOption = None,
+) -> None:
+    """Act as the site's board: play a file once, and exit when it has been read."""
+    site_file = load_site(config)
+    configs = site_file.need_boards()[:1]
+    with until_stopped(), ExitStack() as stack:
+        is_table = not raw and not is_recording(file)
+        if is_table:
+            table = _read_table(file, site_file, split_columns(columns))
+            chunks = _table_chunks(table, configs[0].stream, rate)
+        elif raw:
+            chunks = _raw_chunks(stack.enter_context(file.open("rb")), configs[0].stream)
+        else:
+            recording = Recording(file)
+            configs, chunks = _recorded_boards(recording, site_file), recording.chunks()
+        if rate and not is_table:
+            chunks = _paced(chunks, [board.stream for board in configs], rate)
+        boards = [SimulatedBoard(board.port, board.stream, greet=is_table) for board in configs]
+        _play(chunks, [stack.enter_context(board) for board in boards])
+        log.info("Played %s to its end.", file)
+
+
+def _read_table(path: Path, site_file: SiteFile, columns: list[str] | None) -> Table:
+    try:
+        return read_table(path, site_file.site, columns)
+    except InputError as error:
+        if path.suffix.lower() in _TABLE_SUFFIXES or not path.is_file():
+            raise
+        raise InputError(f"{error} If these are a board's own bytes, add --raw.") from None
+
+
+def _table_chunks(table: Table, spec: StreamSpec, rate_hz: float | None) -> Iterator[Chunk]:
+    if table.time_s is None or rate_hz:
+        times_s = np.arange(len(table)) / (rate_hz or _TABLE_RATE_HZ)
+    else:  # Where t steps back, as it does between two drives, the board's clock must not.
+        times_s = np.cumsum(np.maximum(np.diff(table.time_s, prepend=table.time_s[0]), 0))
+    encoder = make_encoder(spec)
+    for time_s, rss in zip(times_s.tolist(), table.rss, strict=True):
+        if data := encoder.encode(rss.tolist(), time_s):
+            yield Chunk(time_s, 0, data)
+
+
+def _raw_chunks(file: BinaryIO, spec: StreamSpec) -> Iterator[Chunk]:
+    # Only a delimiter: a hello of ours would hide one in the file that disagrees with the site.
+    yield Chunk(0.0, 0, DELIMITER if spec.format == "binary" else b"\n")
+    for data in iter(partial(file.read, _READ_BYTES), b""):
+        yield Chunk(0.0, 0, data)
+
+
+def _recorded_boards(recording: Recording, site_file: SiteFile) -> tuple[BoardConfig, ...]:
+    """The site's board for each recorded one: by id, unless there is only one on each side."""
+    by_id = {board.id: board for board in site_file.boards}
+    if len(recording.boards) == len(by_id) == 1:
+        by_id = {recording.boards[0].id: site_file.boards[0]}
+    for recorded in recording.boards:
+        if recorded.id not in by_id:
+            raise InputError(
+                f"{recording.path} holds a board {recorded.id!r}, and {site_file.path} has none. "
+                "Add a [[board]] with that id."
+            )
+        if (expected := by_id[recorded.id].stream.format) != recorded.format:
+            raise InputError(
+                f"{recording.path} holds the format {recorded.format!r}, but {site_file.path} "
+                f"says {expected!r}. Change that board's format."
+            )
+    return tuple(by_id[recorded.id] for recorded in recording.boards)
+
+
+def _paced(chunks: Iterable[Chunk], specs: Sequence[StreamSpec], rate_hz: float) -> Iterator[Chunk]:
+    """The same bytes, timed so that each board completes `rate_hz` frames a second."""
+    decoders = [make_decoder(spec) for spec in specs]
+    frames: Counter[int] = Counter()
+    for _, board, data in chunks:
+        sent = 0
+        for start in range(0, len(data), _PACING_BYTES):
+            end = start + _PACING_BYTES
+            if completed := decoders[board].feed(data[start:end]):
+                yield Chunk(frames[board] / rate_hz, board, data[sent:end])
+                frames[board] += len(completed)
+                sent = end
+        if sent < len(data) or not data:
+            yield Chunk(frames[board] / rate_hz, board, data[sent:])
+
+
+def _play(chunks: Iterable[Chunk], boards: Sequence[SimulatedBoard]) -> None:
+    """Keeps to the chunks' times, but stands still while a board has no reader."""
+    for board in boards:
+        _await_reader(board)
+    started_s = time.monotonic()
+    heard_from = set()
+    for time_s, index, data in chunks:
+        board = boards[index]
+        time.sleep(max(started_s + time_s - time.monotonic(), 0.0))
+        if not data and index in heard_from:  # The port was lost here, so lose it again.
+            board.wait_until_read()
+            board.unplug()
+            board.plug()
+        if data:
+            heard_from.add(index)
+        while not board.send_bytes(data):
+            _await_reader(board)
+            started_s = time.monotonic() - time_s
+    for board in boards:
+        board.wait_until_read()
+
+
+def _await_reader(board: SimulatedBoard) -> None:
+    log.info("Waiting for a reader at %s, such as `vlpd run` or `vlpd monitor`.", board.port)
+    board.wait_for_reader()

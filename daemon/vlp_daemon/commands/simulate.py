@@ -1,0 +1,126 @@
+"""`vlpd simulate`: be the site's boards, on a robot in a simulated room."""
+
+import math
+import sys
+import time
+from itertools import product
+from typing import Annotated
+
+import numpy as np
+import typer
+
+from vlp_calibration.tables import write_survey
+from vlp_daemon.commands.options import SiteOption
+from vlp_daemon.commands.stopping import DurationOption, positive, ticks, until_stopped
+from vlp_daemon.logs import log
+from vlp_daemon.site_file import SiteFile, load_site
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Site
+from vlp_positioning.survey import Survey
+from vlp_simulation.board import SimulatedBoard
+from vlp_simulation.paths import lap
+from vlp_simulation.robot import SimulatedRobot
+from vlp_simulation.room import Room
+
+_TICK_S = 0.1
+_FRAMES_PER_SURVEY_POINT = 20
+
+
+def simulate(
+    config: SiteOption = None,
+    reflectance: Annotated[
+        float, typer.Option(metavar="SHARE", help="Of the walls, from 0 to 1.")
+    ] = 0.8,
+    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the noise.")] = 0,
+    rate: Annotated[
+        float, typer.Option(metavar="HZ", callback=positive, help="Frames a second.")
+    ] = 20.0,
+    speed: Annotated[
+        float, typer.Option(metavar="M/S", callback=positive, help="Of the robot on its laps.")
+    ] = 0.4,
+    at: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y[,HEADING]", help="Stand still here: metres, and radians."),
+    ] = None,
+    truth: Annotated[
+        bool, typer.Option("--truth", help="Print where the robot really is, as CSV.")
+    ] = False,
+    survey: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N", min=1, max=100, help="Only print a survey of N by N points, as a table."
+        ),
+    ] = None,
+    duration: DurationOption = None,
+) -> None:
+    """Act as the site's boards, on a robot that drives laps of a simulated room.
+
+    The room has walls at the site's edges, and needs every LED's position_m.
+    """
+    site_file = load_site(config)
+    site, room = site_file.site, _room(site_file, reflectance, seed)
+    if survey:
+        write_survey(sys.stdout, _survey(room, survey), site.led_ids, site.receiver.height_m)
+        return
+
+    configs = site_file.need_boards()
+    boards = [SimulatedBoard(board.port, board.stream) for board in configs]
+    robot = SimulatedRobot(room, boards, [board.offset_m for board in configs], rate)
+    if at:
+        robot.move_to(*_parse_place(at, site))
+    else:
+        robot.drive(lap(site, speed))
+    with until_stopped(), robot:
+        for board in configs:
+            log.info("Board %s is at %s, sending %s.", board.id, board.port, board.stream.format)
+        log.info("Read it with `vlpd monitor` or `vlpd run` in another terminal. Ctrl-C stops.")
+        _keep_company(robot, duration, truth)
+
+
+def _room(site_file: SiteFile, reflectance: float, seed: int) -> Room:
+    specs = [board.stream for board in site_file.boards if board.stream.format == "samples"]
+    adc_range = next((spec.adc_range for spec in specs if spec.adc_range), None)
+    try:
+        return Room(site_file.site, reflectance, seed, adc_range)
+    except InputError as error:
+        raise InputError(f"Cannot simulate {site_file.path}. {error}") from None
+
+
+def _survey(room: Room, points_per_side: int) -> Survey:
+    shares = (np.arange(points_per_side) + 0.5) / points_per_side
+    site = room.site
+    points_m = site.low_m + np.array(list(product(shares, shares))) * (site.high_m - site.low_m)
+    light = room.mean_rss(points_m)
+    frames = np.array([room.read(light) for _ in range(_FRAMES_PER_SURVEY_POINT)])
+    counts = np.full(len(points_m), len(frames))
+    return Survey(points_m, frames.mean(axis=0), frames.std(axis=0, ddof=1), counts)
+
+
+def _parse_place(text: str, site: Site) -> tuple[tuple[float, float], float]:
+    try:
+        x_m, y_m, *heading_rad = numbers = [float(field) for field in text.split(",")]
+        if len(numbers) > 3 or not all(map(math.isfinite, numbers)):
+            raise ValueError
+    except ValueError:
+        raise InputError(
+            f"--at {text} is not a place. Write it as 1.5,0.5 or 1.5,0.5,3.14."
+        ) from None
+    if not (site.x_m[0] <= x_m <= site.x_m[1] and site.y_m[0] <= y_m <= site.y_m[1]):
+        raise InputError(
+            f"--at {text} is outside the site. Keep within x_m = {list(site.x_m)} "
+            f"and y_m = {list(site.y_m)}."
+        )
+    return (x_m, y_m), sum(heading_rad)
+
+
+def _keep_company(robot: SimulatedRobot, duration_s: float | None, print_truth: bool) -> None:
+    if print_truth:
+        print("time,x,y,heading", flush=True)
+    for now_s in ticks(duration_s):
+        if not robot.running:
+            raise typer.Exit(1)
+        if print_truth:
+            place = robot.place_at(now_s)
+            numbers = (time.time(), *place.position_m, place.heading_rad)
+            print(",".join(f"{number:.4f}" for number in numbers), flush=True)
+        time.sleep(_TICK_S)

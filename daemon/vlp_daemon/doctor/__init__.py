@@ -1,0 +1,1 @@
+"""The checks behind `vlpd doctor`. Each yields findings, and none prints or changes anything."""

@@ -1,0 +1,123 @@
+"""Checks of the LEDs: their frequencies, their readings, and their agreement with the map."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from vlp_daemon.doctor.finding import Finding, fail, note, ok
+from vlp_daemon.doctor.listening import Heard
+from vlp_daemon.locator import Locator
+from vlp_daemon.meter import Ailment
+from vlp_daemon.pairing import Sighting
+from vlp_daemon.screen.bars import rss_text
+from vlp_daemon.site_file import SiteFile
+from vlp_daemon.state import open_map
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Site
+from vlp_positioning.light_map import LightMap
+from vlp_protocol import planner
+
+_MOST_FLAWS_LISTED = 12
+_LEAST_GOOD_SHARE = 0.7
+# With this many LEDs in sight, the others may well be out of range, as they are in a large room.
+_ENOUGH_LEDS = 6
+_UNSEEN = "Check that it is on and flickers at its frequency, or try again underneath it."
+_REMEDIES = {
+    Ailment.SATURATED: "is saturated. Lower the amplifier's gain, or shut out sunlight.",
+    Ailment.MISSING: "is missing from the frames. Check that the firmware measures it.",
+    Ailment.AT_FLOOR: f"is not seen: it reads the floor. {_UNSEEN}",
+    Ailment.WEAK: f"is not seen: it is lost in its noise. {_UNSEEN}",
+}
+
+
+def check_frequencies(heard: Heard) -> Iterator[Finding]:
+    """The plan, for the sampling that the site file or the board's hello states."""
+    spec, hello = heard.board.config.stream, heard.hello
+    frequencies_hz = spec.frequencies_hz
+    if hello and not any(frequencies_hz) and len(hello.frequencies_hz) == len(frequencies_hz):
+        frequencies_hz = hello.frequencies_hz
+    plan_hz = {led: hz for led, hz in zip(spec.led_ids, frequencies_hz, strict=True) if hz}
+    if not plan_hz:
+        return
+    sampling = spec if spec.format == "samples" else hello
+    if sampling and sampling.sample_rate_hz and sampling.window_s:
+        rate_hz, window_s, guess = sampling.sample_rate_hz, sampling.window_s, ""
+    else:
+        rate_hz, window_s = planner.REFERENCE_SAMPLE_RATE_HZ, planner.REFERENCE_WINDOW_S
+        guess = ", as in the reference firmware"
+    how = f"at {rate_hz:g} samples a second and a {window_s:g} s window{guess}"
+    flaws = [str(flaw) for flaw in planner.find_flaws(plan_hz, rate_hz, window_s)]
+    if not flaws:
+        yield ok("frequencies", f"They keep clear of one another and of the mains, {how}.")
+        return
+    if len(flaws) > _MOST_FLAWS_LISTED:
+        flaws[_MOST_FLAWS_LISTED:] = [f"And {len(flaws) - _MOST_FLAWS_LISTED} more."]
+    remedy = _better_plan(len(spec.led_ids), rate_hz, window_s)
+    yield (note if guess else fail)("frequencies", f"The plan has flaws {how}.", *flaws, remedy)
+
+
+def _better_plan(leds: int, rate_hz: float, window_s: float) -> str:
+    try:
+        proposal_hz = planner.propose_frequencies(leds, rate_hz, window_s)
+    except ValueError as error:
+        return str(error)
+    if planner.find_flaws({f"{hz:g}": hz for hz in proposal_hz}, rate_hz, window_s):
+        return "The band is too crowded for a clean plan. Sample faster, or lengthen the window."
+    return f"Set the LEDs and frequency_hz to {', '.join(f'{hz:g}' for hz in proposal_hz)} Hz."
+
+
+def check_leds(site: Site, heard: Heard) -> Iterator[Finding]:
+    meter = heard.meter
+    if not meter.readings:
+        return
+    ailments = meter.ailments()
+    levels = [
+        f"{led} {rss_text(rss)}" + ("" if np.isnan(noise_sd) else f" ± {noise_sd:.2g}")
+        for led, rss, noise_sd, ailment in zip(
+            site.led_ids, meter.mean_rss(), meter.noise_sd(), ailments, strict=True
+        )
+        if ailment is None
+    ]
+    if levels:
+        yield ok("LEDs", ", ".join(levels) + ".")
+    for ailment, remedy in _REMEDIES.items():
+        if leds := [led for led, its in zip(site.led_ids, ailments, strict=True) if its is ailment]:
+            excused = ailment in (Ailment.AT_FLOOR, Ailment.WEAK) and len(levels) >= _ENOUGH_LEDS
+            names = f"Each of {', '.join(leds)}" if leds[1:] else leds[0]
+            yield (note if excused else fail)("LEDs", f"{names} {remedy}")
+
+
+def check_map(site_file: SiteFile, sightings: Sequence[Sighting]) -> Iterator[Finding]:
+    try:
+        in_use = open_map(site_file)
+    except InputError as error:
+        yield fail("map", str(error))
+        return
+    light_map = in_use.light_map
+    words = f"{light_map.method} with the model {light_map.model}"
+    if validation := light_map.validation:
+        words += f", cross-validated median error {100 * validation.median_m:.1f} cm"
+    yield ok("map", f"{words}.")
+    if in_use.stale_warning:
+        yield note("map", in_use.stale_warning)
+    if sightings:
+        yield _agreement(site_file, light_map, sightings)
+
+
+def _agreement(site_file: SiteFile, light_map: LightMap, sightings: Sequence[Sighting]) -> Finding:
+    locator = Locator(site_file, light_map, [board.offset_m for board in site_file.boards])
+    fixes = [locator.locate(seen.rss, seen.monotonic_s, seen.saturated)[0] for seen in sightings]
+    good = [fix.position_m for fix in fixes if fix.quality == "good" and fix.position_m]
+    count = f"{len(good)} of {len(fixes)} live frames agree with the map"
+    if len(good) >= _LEAST_GOOD_SHARE * len(fixes):
+        return ok("agreement", f"{count}. The robot is at ({good[-1][0]:.2f}, {good[-1][1]:.2f}).")
+    rejected = Counter(led for fix in fixes for led in fix.leds_rejected)
+    often = [led for led, times in rejected.items() if times > len(fixes) / 4]
+    suspects = ", ".join(dict.fromkeys([*often, *locator.estimator.suspect_leds]))
+    return fail(
+        "agreement",
+        f"Only {count}{f'; suspect: {suspects}' if suspects else ''}. Check that the robot is in "
+        "the site, that nothing shades the photodiode, and that the LEDs are in the site file's "
+        "order. If the lights or the room have changed, run `vlpd calibrate`.",
+    )

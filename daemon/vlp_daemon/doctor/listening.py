@@ -1,0 +1,100 @@
+"""A few seconds of listening to the boards, and the search for a baud rate that works."""
+
+import dataclasses
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from vlp_daemon.boards import Board, Boards
+from vlp_daemon.logs import log
+from vlp_daemon.meter import Meter
+from vlp_daemon.pairing import Pairer, Sighting
+from vlp_daemon.site_file import BoardConfig
+from vlp_positioning.geometry import Receiver
+from vlp_protocol.diagnosis import Look, look_at
+from vlp_protocol.formats import make_decoder
+from vlp_protocol.packets import Hello
+
+# Opening resets an Arduino, whose boot loader then keeps quiet for up to two seconds.
+_PATIENCE_S = 6.0
+_BAUD_PATIENCE_S = 3.0
+_ENOUGH_S = 2.0
+_ENOUGH_FRAMES = 100
+_ENOUGH_BYTES = 300
+_POLL_S = 0.05
+# Never 1200, which starts some boot loaders.
+_USUAL_BAUDS = (115200, 9600, 57600, 230400, 250000, 460800, 500000, 921600, 1000000, 38400, 19200)
+
+
+@dataclass(frozen=True)
+class Heard:
+    """What came from one board. `board` is closed, but still knows its problem and counts."""
+
+    board: Board
+    meter: Meter
+    data: bytes
+
+    @property
+    def hello(self) -> Hello | None:
+        decoder = make_decoder(self.board.config.stream)
+        decoder.feed(self.data)
+        return decoder.hello
+
+    @property
+    def is_garbage(self) -> bool:
+        return bool(self.data) and not self.meter.readings and not _is_readable(self.data)
+
+
+def listen(
+    configs: Sequence[BoardConfig], receiver: Receiver
+) -> tuple[list[Heard], list[Sighting]]:
+    """What each board sent, and their frames paired as the daemon would pair them."""
+    meters = [Meter(config.stream, receiver) for config in configs]
+    data = [bytearray() for _ in configs]
+    pairer, sightings = Pairer(len(configs), len(configs[0].stream.led_ids)), []
+    windows_s = [config.stream.window_s for config in configs if config.stream.format == "samples"]
+    deadline_s = time.monotonic() + _PATIENCE_S + 3 * max(windows_s, default=0.0)
+    with Boards(configs, tap=lambda board, more, _: data[board].extend(more)) as boards:
+        while time.monotonic() < deadline_s and not all(
+            map(_is_settled, boards.each, meters, data)
+        ):
+            readings = boards.poll(_POLL_S)
+            for reading in readings:
+                meters[reading.board].add(reading)
+            sightings += pairer.pair(readings, time.monotonic())
+    return list(map(Heard, boards.each, meters, map(bytes, data))), sightings
+
+
+def find_baud(config: BoardConfig) -> int | None:
+    """The first usual rate at which the board's bytes are readable, in whatever format."""
+    if "://" in config.port:
+        return None
+    log.info("Trying other baud rates on %s.", config.port)
+    others = (baud for baud in _USUAL_BAUDS if baud != config.baud)
+    return next((baud for baud in others if _works(dataclasses.replace(config, baud=baud))), None)
+
+
+def _is_settled(board: Board, meter: Meter, data: bytearray) -> bool:
+    """Whether more listening would tell nothing new."""
+    if board.port_error or (board.problem and len(data) > 10 * _ENOUGH_BYTES):
+        return True
+    if not meter.knows_noise:
+        return False
+    span_s = meter.readings[-1].arrived_monotonic_s - meter.readings[0].arrived_monotonic_s
+    return span_s >= _ENOUGH_S or len(meter.readings) >= _ENOUGH_FRAMES
+
+
+def _works(config: BoardConfig) -> bool:
+    data = bytearray()
+    deadline_s = time.monotonic() + _BAUD_PATIENCE_S
+    with Boards([config], tap=lambda _board, more, _s: data.extend(more)) as boards:
+        while len(data) < _ENOUGH_BYTES and time.monotonic() < deadline_s:
+            if boards.each[0].port_error:
+                return False
+            boards.poll(_POLL_S)
+    return len(data) > _ENOUGH_BYTES // 10 and _is_readable(bytes(data))
+
+
+def _is_readable(data: bytes) -> bool:
+    # Asked about any other format, `look_at` names binary when it sees it.
+    return look_at(data[-10 * _ENOUGH_BYTES :], "text") is not Look.GARBAGE
