@@ -93,16 +93,16 @@ def _sheets(path: Path) -> list[Sheet]:
 
 def _read_numbers(layout: Layout, indices: Mapping[str, int]) -> tuple[Sequence[int], Floats]:
     reader = NumberReader(layout.sheet)
-    rows, values = array("q"), array("d")
+    rows = array("q")
     first_cells: list[str] = []
     for row, cells in data_rows(layout, list(indices.values())):
         first_cells = first_cells or cells
         rows.append(row)
-        values.extend([reader.read(cells[index], row, name) for name, index in indices.items()])
+        for name, index in indices.items():
+            reader.add(cells[index], row, name)
     if not rows:
         raise InputError(f"{layout.origin}: no rows follow. Check that the file was saved whole.")
-    reader.check_marks()
-    numbers = np.array(values).reshape(len(rows), len(indices))
+    numbers = reader.values().reshape(len(rows), len(indices))
     if layout.header_row is None:
         _check_unnamed(layout, first_cells, numbers)
     return rows, numbers

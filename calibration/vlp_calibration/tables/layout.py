@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from itertools import islice
 
 from vlp_calibration.column_names import UNITS_BY_COLUMN, Column, read_heading
-from vlp_calibration.tables.numbers import is_number
-from vlp_calibration.tables.sheets import MOST_COLUMNS, Sheet, quoted
+from vlp_calibration.tables.numbers import is_missing, is_number
+from vlp_calibration.tables.sheets import MOST_COLUMNS, Sheet, quoted, starts_a_comment
 from vlp_positioning.errors import InputError
 
 MOST_TITLE_ROWS = 200
@@ -158,13 +158,13 @@ def _header_at(sheet: Sheet, top: Top, at: int, names: Mapping[str, str]) -> Lay
 def _with_units(
     headings: list[str], below: list[str], names: Mapping[str, str]
 ) -> list[str] | None:
-    """The headings joined with the row below, if that is a row of units."""
+    """The headings joined with the row below, if that is a row of units or dashes."""
     if any(is_number(cell) for cell in below):
         return None
-    units = [cell.strip("()[]") for cell in below] + [""] * len(headings)
+    units = [cell.strip("()[]-=:") for cell in below] + [""] * len(headings)
     pairs = list(zip(headings, units, strict=False))
     suffixed = (read_heading(f"{heading}_{unit}", names) for heading, unit in pairs if unit)
-    if not any(column and column.unit for column in suffixed):
+    if any(units) and not any(column and column.unit for column in suffixed):
         return None
     return [
         f"{heading} ({unit})" if unit and read_heading(f"{heading} ({unit})", names) else heading
@@ -177,15 +177,12 @@ def _share_of_numbers(cells: Sequence[str]) -> float:
 
 
 def _find_numbers(tops: list[tuple[Sheet, Top]], headings: list[str], file: str) -> Layout:
-    """A row that is half numbers is data, so that a faulty first row is not taken for a title."""
+    """The first row of data, under the separator that makes most of it numbers."""
     starts = []
     for sheet, top in tops:
         for row, cells in top:
-            leading = cells[: len(headings)]
-            count = sum(map(is_number, leading))
-            share = _share_of_numbers(leading)
-            if count >= min(2, len(headings)) and share >= 0.5 and not cells[0].startswith("#"):
-                starts.append((row, -share, sheet))
+            if _is_data(cells[: len(headings)], len(headings)):
+                starts.append((row, -_share_of_numbers(cells[: len(headings)]), sheet))
                 break
     if not starts:
         raise InputError(
@@ -194,6 +191,16 @@ def _find_numbers(tops: list[tuple[Sheet, Top]], headings: list[str], file: str)
     _refuse_rival_worksheets([start[-1] for start in starts])
     row, _, sheet = min(starts, key=lambda start: start[:2])
     return Layout(sheet, headings, None, row)
+
+
+def _is_data(cells: list[str], width: int) -> bool:
+    """Generous, so that a faulty first row is refused and not skipped as a title."""
+    if starts_a_comment(cells[0]):
+        return False
+    if len(cells) == width and all(is_number(cell) or is_missing(cell) for cell in cells):
+        return True
+    several = sum(map(is_number, cells)) >= 2
+    return several and (is_number(cells[0]) or _share_of_numbers(cells) > 0.5)
 
 
 def _refuse_rival_worksheets(sheets: list[Sheet]) -> None:

@@ -2,10 +2,14 @@
 
 import math
 import re
-from typing import NamedTuple
+from array import array
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from vlp_calibration.tables.sheets import Sheet, quoted
 from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Floats
 
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"})
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:([.,])\d*)?|([.,])\d+)(?:[eE][-+]?\d+)?", re.ASCII)
@@ -15,77 +19,89 @@ _GROUPED = re.compile(
 )
 # Either a number with three decimals or a thousand times that.
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
-_OTHER_MARK = {".": ",", ",": "."}
+_FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(ord("＋"), ord("９") + 1)}
+_TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | _FULL_WIDTH
 
 
-class _Example(NamedTuple):
-    cell: str
-    row: int
-    column: str
+@dataclass
+class _Uses:
+    """How a table uses the point, or the comma. Examples are the first of each column."""
+
+    as_decimal_mark: dict[str, str] = field(default_factory=dict)
+    between_thousands: bool = False
+    doubtful: dict[str, tuple[int, str]] = field(default_factory=dict)
+    doubtful_at: "array[int]" = field(default_factory=lambda: array("q"))
 
 
 def is_number(cell: str) -> bool:
-    return _parse(cell) is not None
+    cell = cell.translate(_TYPOGRAPHY)
+    return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
 
 
 class NumberReader:
-    """Reads a table's cells, taking a lone point or comma as the decimal mark.
-
-    Only the whole table can show whether that was right for 1,234: call `check_marks` at its end.
-    """
+    """Collects a table's cells. Only the whole table can show what 1,234 means."""
 
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
-        self._certain: dict[str, _Example] = {}
-        self._doubtful: dict[str, _Example] = {}
+        self._values = array("d")
+        self._uses = {".": _Uses(), ",": _Uses()}
 
-    def read(self, cell: str, row: int, column: str) -> float:
-        """The cell's value, or NaN for a missing one."""
-        parsed = _parse(cell)
-        if parsed is None:
-            if cell.casefold() in _MISSING:
-                return math.nan
+    def add(self, cell: str, row: int, column: str) -> None:
+        value = self._read(cell if cell.isascii() else cell.translate(_TYPOGRAPHY), row, column)
+        if value is None or math.isinf(value):
             raise InputError(
                 f"{self._sheet.place(row)}: {column} is {quoted(cell)}, not a number. "
                 + _remedy(column)
             )
-        value, mark, doubtful = parsed
-        examples = self._doubtful if doubtful else self._certain
-        if mark and mark not in examples:
-            examples[mark] = _Example(cell, row, column)
-        return value
+        self._values.append(value)
 
-    def check_marks(self) -> None:
-        """Refuse a number whose point or comma may just as well separate thousands."""
-        usual_mark = "," if self._sheet.separator == ";" else "."
-        for mark, (cell, row, column) in self._doubtful.items():
-            rival = self._certain.get(_OTHER_MARK[mark])
-            if rival is None and (mark in self._certain or mark == usual_mark):
-                continue
-            beside = f", since {rival.column} is also written {quoted(rival.cell)}" if rival else ""
-            raise InputError(
-                f"{self._sheet.place(row)}: {column} is {quoted(cell)}, which could be "
-                f"{cell.replace(mark, '')} or a thousandth of that{beside}. "
-                "Save the table with one decimal mark throughout and no thousands separators."
-            )
+    def values(self) -> Floats:
+        """Every cell's value in the order added, with NaN for a missing one."""
+        values = np.array(self._values)
+        for mark, other in (".,", ",."):
+            uses = self._uses[mark]
+            if uses.between_thousands and not uses.as_decimal_mark:
+                values[uses.doubtful_at] = np.round(values[uses.doubtful_at] * 1000)
+            else:
+                self._check_decimal(mark, uses, self._uses[other])
+        return values
 
+    def _read(self, cell: str, row: int, column: str) -> float | None:
+        if match := _PLAIN.fullmatch(cell):
+            if mark := match[1] or match[2]:
+                uses = self._uses[mark]
+                if _DOUBTFUL.fullmatch(cell):
+                    uses.doubtful.setdefault(column, (row, cell))
+                    uses.doubtful_at.append(len(self._values))
+                else:
+                    uses.as_decimal_mark.setdefault(column, cell)
+            return float(cell.replace(",", "."))
+        if match := _GROUPED.fullmatch(cell):
+            if match["gap"] in self._uses:
+                self._uses[match["gap"]].between_thousands = True
+            if match["mark"]:
+                self._uses[match["mark"]].as_decimal_mark.setdefault(column, cell)
+            return float(cell.replace(match["gap"], "").replace(",", "."))
+        return math.nan if is_missing(cell) else None
 
-def _parse(cell: str) -> tuple[float, str | None, bool] | None:
-    """The value, the decimal mark that the cell points to, and whether that is in doubt."""
-    if not cell.isascii():
-        cell = cell.translate(_TYPOGRAPHY)
-    if match := _PLAIN.fullmatch(cell):
-        value = float(cell.replace(",", "."))
-        if math.isinf(value):
-            return None
-        return value, match[1] or match[2], _DOUBTFUL.fullmatch(cell) is not None
-    if match := _GROUPED.fullmatch(cell):
-        value = float(cell.replace(match["gap"], "").replace(",", "."))
-        if math.isinf(value):
-            return None
-        return value, match["mark"] or _OTHER_MARK.get(match["gap"]), False
-    return None
+    def _check_decimal(self, mark: str, uses: _Uses, rival: _Uses) -> None:
+        """Refuse a number in which the mark may just as well separate thousands."""
+        usual = mark == ("," if self._sheet.separator == ";" else ".")
+        for column, (row, cell) in uses.doubtful.items():
+            if column in uses.as_decimal_mark:
+                certain = column not in rival.as_decimal_mark
+            else:
+                certain = (usual or bool(uses.as_decimal_mark)) and not rival.as_decimal_mark
+            if uses.between_thousands or not certain:
+                raise InputError(
+                    f"{self._sheet.place(row)}: {column} is {quoted(cell)}, which could be "
+                    f"{cell.replace(mark, '')} or a thousandth of that. Save the table with one "
+                    "decimal mark throughout and no thousands separators."
+                )
 
 
 def _remedy(column: str) -> str:

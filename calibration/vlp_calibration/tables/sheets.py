@@ -17,6 +17,8 @@ MOST_COLUMNS = 2_000
 _SEPARATORS = ("\t", ";", "|", " ", ",")
 # Between spaces, a quoted text is one cell, and a unit in brackets belongs to the word before it.
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^()\[\]]{0,30}[)\]])?)')
+# Such as #DIV/0!, #NAME?, #N/A and #NV, or ##### in a column too narrow for its number.
+_SPREADSHEET_ERROR = re.compile(r"#[^ ]*[!?]|#[A-Z/]+|#{3,25}")
 _LONGEST_LINE = 100_000
 _LONGEST_QUOTE = 40
 
@@ -60,6 +62,10 @@ def quoted(cell: str) -> str:
     """A cell as a message shows it: short, and with nothing that a terminal would act on."""
     short = cell if len(cell) <= _LONGEST_QUOTE else cell[:_LONGEST_QUOTE] + "…"
     return json.dumps(short, ensure_ascii=not short.isprintable())
+
+
+def starts_a_comment(cell: str) -> bool:
+    return cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cell)
 
 
 def _split(lines: list[str], separator: str, name: str) -> Rows:

@@ -19,6 +19,7 @@ from vlp_positioning.survey import Survey
 
 log = logging.getLogger("vlpd")
 
+MOST_POINTS = 50_000
 _MOST_FRAMES = 10**9
 
 
@@ -44,7 +45,13 @@ def read_survey(path: Path | str, site: Site, columns: Sequence[str] | None = No
     if len(blank := np.flatnonzero(~read.any(axis=1))):
         more = f", as are {len(blank) - 1} more" if len(blank) > 1 else ""
         log.warning("%s has no readings and is left out%s.", found.place(blank[0]), more)
-    return merge_repeats(rows.select(np.flatnonzero(read.any(axis=1))))
+    survey = merge_repeats(rows.select(np.flatnonzero(read.any(axis=1))))
+    if len(survey) > MOST_POINTS:
+        raise InputError(
+            f"{path} has {len(survey):,} places, more than the limit of {MOST_POINTS:,} for a "
+            "survey. Thin it: points closer than 10 cm add little."
+        )
+    return survey
 
 
 def write_survey(file: TextIO, survey: Survey, led_ids: Sequence[str], height_m: float) -> None:

@@ -29,7 +29,7 @@ def import_survey(
     config: SiteOption = None,
     columns: ColumnsOption = None,
 ) -> None:
-    """Store a table as a new survey, and make it the one that `fit` reads."""
+    """Store a table as a new survey, for `fit` to read."""
     site_file = load_site(config)
     survey = read_survey(table, site_file.site, split_columns(columns))
     _need_enough_points(site_file, survey, str(table))
@@ -44,7 +44,7 @@ def import_survey(
 @app.command("export")
 def export_survey(
     survey_id: Annotated[
-        int | None, typer.Argument(metavar="[ID]", help="Default: the survey in use.")
+        int | None, typer.Argument(metavar="ID", help="Default: the survey in use.")
     ] = None,
     config: SiteOption = None,
 ) -> None:
