@@ -6,7 +6,6 @@ from enum import IntEnum
 from vlp_protocol import packets
 from vlp_protocol.stream import MAX_LEDS, Format
 
-_PRINTABLE = bytes(range(0x20, 0x7F)) + b"\t\r\n"
 _LABEL = re.compile(rb"\b[A-Za-z]\w*[ \t]*[:=]")
 _FIELD = re.compile(rb"[^\s,;]+")
 _NUMBER = re.compile(rb"[-+]?(\d+(\.\d*)?(e[-+]?\d+)?|\.\d+|nan|inf|ovf)", re.IGNORECASE)
@@ -18,30 +17,26 @@ class Look(IntEnum):
     """What some bytes look like, from the vaguest finding to the surest."""
 
     GARBAGE = 0
-    WORDS = 1
-    TEXT = 2
-    SAMPLES = 3
-    BINARY = 4
+    TEXT = 1
+    SAMPLES = 2
+    BINARY = 3
 
 
 def look_at(data: bytes, expected: Format) -> Look:
     """Names another format only: bytes like the expected one did, after all, fail to decode."""
-    if any(packets.unwrap(piece) for piece in data.split(packets.DELIMITER)):
-        return Look.GARBAGE if expected == "binary" else Look.BINARY
-    if len(data.translate(None, _PRINTABLE)) > (1 - _MOST) * len(data):
-        return Look.GARBAGE
-    look = _look_at_printable(data)
-    return Look.WORDS if look.name.lower() == expected else look
+    has_packet = any(packets.unwrap(piece) for piece in data.split(packets.DELIMITER))
+    look = Look.BINARY if has_packet else _look_at_characters(data)
+    return Look.GARBAGE if look.name.lower() == expected else look
 
 
-def _look_at_printable(data: bytes) -> Look:
+def _look_at_characters(data: bytes) -> Look:
     unlabelled, labels = _LABEL.subn(b" ", data)
     lines = [fields for line in unlabelled.splitlines() if (fields := _FIELD.findall(line))]
     fields = [field for line in lines for field in line]
-    numbers = sum(1 for field in fields if _NUMBER.fullmatch(field))
-    if numbers <= _MOST * len(fields):
-        return Look.WORDS
-    if labels > numbers / 2:
+    numbers = [field for field in fields if _NUMBER.fullmatch(field)]
+    if sum(map(len, numbers)) <= _MOST * sum(map(len, fields)):
+        return Look.GARBAGE
+    if labels > len(numbers) / 2:
         return Look.TEXT
     one_a_line = len(lines) > _MOST * len(fields)
     endless = len(lines) == 1 or len(fields) > MAX_LEDS * len(lines)
@@ -52,13 +47,9 @@ def describe(look: Look, expected: Format) -> str:
     """The cause and the remedy. The words hold no counts, so they last as long as the fault."""
     if look is Look.GARBAGE:
         return (
-            "the board sends garbage, most likely from a wrong baud rate. "
-            "Set baud in the site file to the firmware's; if it is right, check the wiring."
-        )
-    if look is Look.WORDS:
-        return (
-            f'the board sends garbage: readable characters, but not the "{expected}" format. '
-            "Check that the port is the board's, and that its firmware prints only readings."
+            "the board sends garbage, most likely from a wrong baud rate. Set baud in the site "
+            "file to the firmware's. If it is right, check the wiring, that the port is the "
+            "board's, and that its firmware prints only readings."
         )
     found = look.name.lower()
     return (

@@ -19,6 +19,8 @@ REFERENCE_WINDOW_S = 0.1
 
 #: A moving robot sees each tone swell and fade, which spreads it by a few hertz.
 _MOTION_HZ = 4.0
+#: A shadow's edge passes about this quickly, so a longer window does not make a tone narrower.
+_STEADY_S = 0.2
 #: How far two crystals may disagree. A harmonic moves by that share of its unfolded frequency.
 _DRIFT = 1e-4
 #: Slower flicker is easy to see.
@@ -30,7 +32,7 @@ _SWEEPS = 4
 _STRONG_HARMONIC, _WEAK_HARMONIC = 9, 15
 _FLAWED_MAINS_MULTIPLES = 4
 #: The tones that a proposal avoids as best it can. A duty cycle a little off 50% adds the second.
-_HARMONICS = {1: 1.0, 2: 0.05} | {k: 1 / k for k in range(3, 41, 2)}
+_HARMONICS = {1: 1.0, 2: 0.05} | {k: 1 / k for k in range(3, 100, 2)}
 _MAINS_MULTIPLES = range(1, 21)
 #: Lower is better: the same error in an oscillator moves a slow LED by fewer hertz.
 _TOP_OF_BAND_COST = 0.05
@@ -75,7 +77,9 @@ class _Sampling:
     def cost(self, tone_hz: Floats, led_hz: Floats, strength: float, guard_hz: float) -> Floats:
         """The share of a tone that leaks into an LED's reading, or far more if that is a flaw."""
         gap_hz = np.abs(alias_hz(tone_hz, self.rate_hz) - led_hz)
-        bins = np.maximum(0, gap_hz - _DRIFT * tone_hz) * self.window_s
+        # Only a tone strong enough to have a guard matters when a shadow spreads it.
+        steady_s = min(self.window_s, _STEADY_S) if guard_hz else self.window_s
+        bins = np.maximum(0, gap_hz - _DRIFT * tone_hz) * steady_s
         # The envelope of a Hann window's response.
         leak = 1 / (1 + np.pi * bins * bins * bins)
         cost: Floats = strength * (leak + _FLAW_COST * (gap_hz < guard_hz))

@@ -1,0 +1,127 @@
+from dataclasses import replace
+from math import nan
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tests.support.streams import decode, stream_spec
+
+SPEC = stream_spec("text")
+GOOD = b"1,2,3,4\n"
+
+
+@pytest.mark.parametrize("end", [b"\n", b"\r\n", b"\r", b"\r\r\n", b"\n\n"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        b"14.8,2,-3,0.00004",
+        b"14.8, 2, -3, 4e-5",
+        b"14.80\t2.00\t-3.00\t4E-05\t",
+        b"   14.8    +2.  -3 \t\t .00004  ",
+        b"14.8,2,-3,4e-5,",
+        b"14.8 , 2 , -3 , 4e-5 , ",
+        b"14.8;2;-3;4e-5;",
+        b"\x0014.8,2,-3,4e-5",
+        b"L1:14.8,L2:2,L3:-3,L4:4e-5",
+        b"L1: 14.8 L2: 2 L3: -3 L4: 4e-5 ",
+        b"l4:4e-5\tl3:-3\tl2:2\tl1:14.8\t",
+        b"L1 = 14.8, L2 = 2, L3 = -3, L4 = 4e-5,",
+        b"min:0,max:1023,L1:14.8,L2:2,L3:-3,L4:4e-5,state:ok",
+        b">L1:14.8,L2:2,L3:-3,L4:4e-5",
+    ],
+)
+def test_lines_are_read_as_sketches_print_them(line, end):
+    frames, decoder, _ = decode(SPEC, end + (line + end) * 2)
+    assert [frame.rss for frame in frames] == [(14.8, 2, -3, 4e-5)] * 2
+    assert not any(decoder.counts.values())
+
+
+@pytest.mark.parametrize(
+    ("line", "rss", "saturated"),
+    [
+        (b"1,nan,-NaN,4", (1, nan, nan, 4), []),
+        (b",2,,4", (nan, 2, nan, 4), []),
+        (b"1,2,3,,", (1, 2, 3, nan), []),
+        (b"ovf,2,inf,-inf", (nan, 2, nan, nan), [0, 2]),
+        (b"L1:,L2:nan,L3:ovf,L4:4", (nan, nan, nan, 4), [2]),
+        (b"L1: L2:2 L3: L4: 4", (nan, 2, nan, 4), []),
+    ],
+)
+def test_what_is_no_number_is_a_missing_reading_and_overflow_is_saturation(line, rss, saturated):
+    (frame,), _, _ = decode(SPEC, b"\n" + line + b"\n")
+    assert frame.rss == pytest.approx(rss, nan_ok=True)
+    assert [led for led, flag in enumerate(frame.saturated) if flag] == saturated
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        b"Starting up...",
+        b"L1,L2,L3,L4",
+        b"1,2,3",
+        b"1,2,3,",
+        b"1,2,3,41,2,3,4",
+        b"1,2,3.1.4,4",
+        b"1,2,1_000,4",
+        b"1,2,\xb3,4",
+        b"1,2\x00,3,4",
+        b",,,,",
+        b"L1:1,L2:2,L3:3",
+        b"L1:1,L2:2,L3:3L1:1,L2:2,L3:3,L4:4",
+        b"L1:1,L2:2,L1:1,L2:2,L3:3,L4:4",
+        b"1,L2:2,L3:3,L4:4",
+        b"baud: 115200",
+    ],
+)
+def test_a_line_that_does_not_parse_is_counted_and_costs_no_other(line):
+    frames, decoder, problems = decode(SPEC, b"\n" + GOOD + line + b"\n" + GOOD, read_bytes=1)
+    assert [frame.rss for frame in frames] == [(1, 2, 3, 4)] * 2
+    assert decoder.counts["damaged"] == 1
+    assert not problems
+
+
+def test_the_first_line_is_not_trusted_even_if_it_parses():
+    frames, decoder, _ = decode(SPEC, b"4.8,2,3,4\n14.8,2,3,4\n14.8,2,3,4")
+    assert [frame.rss for frame in frames] == [(14.8, 2, 3, 4)]
+    assert decoder.counts["damaged"] == 0
+
+
+@pytest.mark.parametrize(
+    ("line", "named"),
+    [
+        (b"1,2,3,", "the board sends 3, but the site file lists 4"),
+        (b"L1:1,L2:2,L3:3", "the board sends 3, but the site file lists 4"),
+        (b"L1:1,L2:2,L3:3,L4:4,L5:5", "the board sends 5, but the site file lists 4"),
+        (b"L0:1,L1:2,L2:3,L3:4", "have no L4"),
+        (b"A:1,B:2,C:3,D:4", "have no L1"),
+        (b"1V,2V,3V,4V", "prints only readings"),
+    ],
+)
+def test_a_sketch_that_does_not_fit_the_site_is_named_once(line, named):
+    frames, _, problems = decode(SPEC, (line + b"\r\n") * 200)
+    assert not frames
+    assert len(problems) == 1
+    assert named in problems[0]
+
+
+def test_damage_cannot_make_a_frame_of_a_line_with_too_many_leds():
+    five = b"1,2,3,4,5\n"
+    frames, decoder, problems = decode(SPEC, five * 9 + b"1,23,4,5\n" + five * 9, read_bytes=1)
+    assert not frames
+    assert len(problems) == 1
+    assert len(decoder.feed(GOOD * 10)) == 8
+    assert decoder.problem is None
+
+
+def test_a_plotters_own_labels_are_not_taken_for_leds():
+    spec = replace(SPEC, led_ids=("door", "Window", "desk_2", "e"))
+    (frame,), _, _ = decode(spec, b"\nwindow:2 door:1 desk_2:3 E:4 temp:20\n")
+    assert frame.rss == (1, 2, 3, 4)
+
+
+@given(st.text("0123456789.,;:= \t\r\nLe-+naovfi_>", max_size=200))
+def test_any_characters_give_frames_of_the_right_size_or_none(text):
+    frames, _, _ = decode(SPEC, text.encode() + b"\n" + GOOD * 3)
+    assert frames[-1].rss == (1, 2, 3, 4)
+    assert all(len(frame.rss) == len(frame.saturated) == 4 for frame in frames)
