@@ -1,6 +1,7 @@
 """A walk's ledger, kept in step with the survey store."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import Self
 
 from vlp_calibration.store import Receipt, SurveyInfo, SurveyStore
@@ -30,13 +31,18 @@ class StoredWalk:
         info = store.info(survey_id)
         if info.finished:
             return cls(store, site, Ledger(steps_of(store.load(survey_id, site))))
-        if not suits(info, site):
+        if not _suits(info, site):
             raise InputError(
                 f"Survey {survey_id} was begun with the LEDs {', '.join(info.led_ids)} at a height "
                 f"of {info.height_m:g} m, and the site file now differs. Put it back as it was, "
                 "or start again with `vlpd calibrate --new`."
             )
         return cls(store, site, store.ledger(survey_id), survey_id)
+
+    def began_with(self, plan: Sequence[Place]) -> bool:
+        """Whether this is the plan that the walk started from, whatever was added since."""
+        first = takewhile(lambda step: step.kind == "plan", self.ledger.steps)
+        return [step.place_m for step in first] == list(plan)
 
     def commit(self, steps: Sequence[Step], receipt: Receipt | None = None) -> None:
         """Puts steps on disk, and only then into the ledger."""
@@ -62,16 +68,22 @@ class StoredWalk:
             receipts = self._store.receipts(self.survey_id)
         else:
             # A crash may have swallowed the reply to the `finish` that ended the walk before.
-            previous = latest_walk(self._store)
+            previous = _latest_walk(self._store)
             receipts = self._store.receipts(previous.id) if previous and previous.finished else []
             receipts = receipts[-1:]
         return next((receipt for receipt in receipts if receipt.id == command_id), None)
 
 
-def latest_walk(store: SurveyStore) -> SurveyInfo | None:
+def unfinished_walk(store: SurveyStore) -> SurveyInfo | None:
+    """The latest walk, if it was not accepted."""
+    latest = _latest_walk(store)
+    return latest if latest and not latest.finished else None
+
+
+def _latest_walk(store: SurveyStore) -> SurveyInfo | None:
     return next((info for info in reversed(store.surveys()) if info.walked), None)
 
 
-def suits(info: SurveyInfo, site: Site) -> bool:
+def _suits(info: SurveyInfo, site: Site) -> bool:
     """Whether new points of this site can join that survey."""
     return (info.led_ids, info.height_m) == (site.led_ids, site.receiver.height_m)

@@ -23,6 +23,9 @@ class BoardCheck:
         self._note_seen(np.nan_to_num(so_far.rss), np.nan_to_num(so_far.rss_sd))
         #: Whether the board has sent for long enough to tell which LEDs it sees.
         self.done = False
+        self._rate_hz = 0.0
+        #: The most light so far, as a steady scale for bars.
+        self.brightest = float(np.nan_to_num(so_far.rss).max(initial=0.0))
 
     @property
     def unseen_leds(self) -> list[str]:
@@ -32,6 +35,9 @@ class BoardCheck:
         """None while the board is silent."""
         return self._frames[-1] if self._frames and now_s - self._last_s < SILENCE_S else None
 
+    def frame_rate_hz(self, now_s: float) -> float:
+        return self._rate_hz if self.newest_frame(now_s) else 0.0
+
     def hear(self, frame: Frame, arrived_s: float) -> None:
         if not self._frames:
             self._first_s = arrived_s
@@ -40,7 +46,10 @@ class BoardCheck:
         if arrived_s - self._first_s >= HOLD_S and len(self._frames) > 2:
             rss = np.nan_to_num([each.rss for each in self._frames], posinf=0.0, neginf=0.0)
             noise = np.abs(np.diff(rss, axis=0)).mean(axis=0)
-            self._note_seen(np.median(rss, axis=0, keepdims=True), noise)
+            level = np.median(rss, axis=0, keepdims=True)
+            self._note_seen(level, noise)
+            self.brightest = max(self.brightest, float(level.max()))
+            self._rate_hz = (len(rss) - 1) / (arrived_s - self._first_s)
             self._frames, self._first_s, self.done = [frame], arrived_s, True
 
     def _note_seen(self, levels: Floats, noise: Floats) -> None:

@@ -126,10 +126,15 @@ class Walk:
 
     def extend(self, places_m: Sequence[Place], check: bool = False) -> list[Step]:
         """Plans more stops: for the fit or, with `check`, to test it."""
-        first = len(self.ledger.stops)
+        stops = self.ledger.stops
+        fresh_m = [
+            place_m
+            for place_m in dict.fromkeys(places_m)
+            if all(math.dist(place_m, stop.place_m) > SAME_PLACE_M for stop in stops)
+        ]
         return [
             Step("plan-check" if check else "plan", stop, place_m)
-            for stop, place_m in enumerate(places_m, first)
+            for stop, place_m in enumerate(fresh_m, len(stops))
         ]
 
     def _need_target(self) -> int:

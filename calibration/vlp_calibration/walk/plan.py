@@ -1,6 +1,7 @@
 """Where to measure, and in which order."""
 
 import math
+from itertools import product
 
 import numpy as np
 
@@ -59,6 +60,21 @@ def plan_points(points_m: Floats) -> list[Place]:
     short_m = _uncross(_nearest_first(given_m))
     chosen_m = short_m if _length_m(short_m) < 0.9 * _length_m(given_m) else given_m
     return [(x_m, y_m) for x_m, y_m in chosen_m.tolist()]
+
+
+def plan_checks(site: Site, taken_m: list[Place]) -> list[Place]:
+    """A place in each quarter of the surveyed area, between its points, where a map is weakest."""
+    points_m = np.array(taken_m)
+    low_m, size_m = points_m.min(axis=0), np.ptp(points_m, axis=0)
+    nearby = np.array(list(product(np.linspace(-0.15, 0.15, 13), repeat=2)))
+    checks_m = []
+    for quarter in ((0.25, 0.25), (0.75, 0.25), (0.75, 0.75), (0.25, 0.75)):
+        places_m = np.round((low_m + size_m * (quarter + nearby)) * 20) / 20 + 0.0
+        gaps_m = [np.hypot(*(points_m - place_m).T).min() for place_m in places_m]
+        x_m, y_m = places_m[np.argmax(gaps_m)].tolist()
+        if is_inside(site, (x_m, y_m)):
+            checks_m.append((x_m, y_m))
+    return checks_m
 
 
 def minutes_to_walk(places_m: list[Place]) -> int:

@@ -1,0 +1,76 @@
+"""The payloads under vlp/<robot>/survey/."""
+
+from contextlib import suppress
+from typing import Annotated, Literal, NotRequired, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+# pydantic, which makes the JSON Schemas from these, needs this TypedDict on Python 3.11.
+from typing_extensions import TypedDict
+
+from vlp_calibration.walk.sampler import RefusedError
+
+LARGEST_COMMAND_BYTES = 4096
+CommandId = Annotated[str, Field(min_length=1, max_length=200)] | int
+
+
+class Next(TypedDict):
+    """Where the first board's photodiode should go, in metres; null when no point is left."""
+
+    done: int
+    skipped: int
+    of: int
+    x: float | None
+    y: float | None
+
+
+class Reply(TypedDict):
+    """The answer to a command. `id` is null if the command had none that could be read."""
+
+    id: str | int | None
+    ok: bool
+    reason: NotRequired[str]
+    median_m: NotRequired[float | None]
+    verdict: NotRequired[str]
+    findings: NotRequired[list[str]]
+
+
+class _Named(BaseModel):
+    model_config = ConfigDict(strict=True, allow_inf_nan=False, frozen=True)
+
+    id: CommandId
+
+
+class Command(_Named):
+    """A request to the walk. With `heading`, in radians, `x` and `y` are the robot's origin."""
+
+    do: Literal["record", "skip", "undo", "finish"]
+    x: float | None = None
+    y: float | None = None
+    heading: float | None = None
+    force: bool = False
+
+    @model_validator(mode="after")
+    def _record_has_a_place(self) -> Self:
+        if self.do == "record" and (self.x is None or self.y is None):
+            raise ValueError("record needs x and y, in metres")
+        return self
+
+
+def parse_command(payload: bytes) -> Command:
+    if len(payload) > LARGEST_COMMAND_BYTES:
+        raise RefusedError(f"Malformed command: it is over {LARGEST_COMMAND_BYTES} bytes.")
+    try:
+        return Command.model_validate_json(payload)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = f"{first['loc'][0]}: " if first["loc"] else ""
+        cause = first["msg"].removeprefix("Value error, ")
+        raise RefusedError(f"Malformed command: {key}{cause}.") from None
+
+
+def id_of(payload: bytes) -> str | int | None:
+    """The id of a command that may be wrong in other ways."""
+    with suppress(ValidationError):
+        return _Named.model_validate_json(payload).id
+    return None

@@ -1,0 +1,125 @@
+"""One run of the walk-through: the state machine with a board, the store and a clock."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from vlp_calibration.store import Receipt
+from vlp_calibration.stored_walk import StoredWalk
+from vlp_calibration.walk.ledger import Place, Step
+from vlp_calibration.walk.machine import Walk
+from vlp_calibration.walk.plan import minutes_to_walk
+from vlp_calibration.walk.sampler import RefusedError
+from vlp_calibration.walk.wording import say_count, say_leds
+from vlp_daemon.boards import Boards
+from vlp_daemon.calibration.outcome import Outcome, fit_and_review
+from vlp_daemon.site_file import SiteFile
+from vlp_daemon.state import install_map
+from vlp_positioning.errors import InputError
+
+TICK_S = 0.05
+_MOST_BACKLOG_READS = 100
+
+
+class Session:
+    """The survey is made with the first board's photodiode. It serves the other boards too.
+
+    `carry` takes a simulated robot to a place, as a person would a real one.
+    """
+
+    def __init__(
+        self,
+        site_file: SiteFile,
+        stored: StoredWalk,
+        boards: Boards,
+        carry: Callable[[Place], None] | None = None,
+    ) -> None:
+        self.site_file = site_file
+        self.stored = stored
+        self.board = boards.each[0]
+        self.walk = Walk(site_file.site, self.board.config.stream, stored.ledger)
+        self.accepted: Outcome | None = None
+        self.frames = 0
+        self._boards = boards
+        self._carry = carry
+        self._carry_to(None)
+
+    @property
+    def practice(self) -> bool:
+        return self._carry is not None
+
+    def listen(self, timeout_s: float = TICK_S) -> bool:
+        """Hands the walk the frames that have come. False if there were none."""
+        readings = [reading for reading in self._boards.poll(timeout_s) if reading.board == 0]
+        for reading in readings:
+            self.walk.hear(reading.frame, reading.arrived_monotonic_s)
+        self.frames += len(readings)
+        return bool(readings)
+
+    def record(self, place_m: Place | None = None) -> None:
+        # Frames that waited in the port's buffer are older than this request.
+        for _ in range(_MOST_BACKLOG_READS):
+            if not self.listen(0):
+                break
+        self.walk.record(time.monotonic(), place_m)
+        self._carry_to(place_m)
+
+    def measured(self) -> Step | None:
+        """As `Walk.poll`, but a silent board is refused with its cause."""
+        try:
+            return self.walk.poll(time.monotonic())
+        except RefusedError as refusal:
+            raise RefusedError(self.board.problem or str(refusal)) from None
+
+    def commit(self, steps: Sequence[Step], receipt: Receipt | None = None) -> None:
+        self.stored.commit(steps, receipt)
+        self._carry_to(None)
+
+    def review(self, progress: Callable[[float], None] | None = None) -> Outcome:
+        try:
+            return fit_and_review(self.site_file, self.stored.ledger, progress)
+        except InputError as error:
+            raise RefusedError(str(error)) from None
+
+    def accept(self, outcome: Outcome, receipt: Receipt | None = None) -> None:
+        # The map first: after a crash in between, the walk is unfinished and is offered again.
+        install_map(self.site_file, outcome.light_map, self.stored.secure(), outcome.survey)
+        self.stored.accept(receipt)
+        self.accepted = outcome
+
+    def counts(self) -> tuple[int, int, int]:
+        """How many points are recorded, skipped, and in the plan."""
+        stops = self.stored.ledger.stops
+        done = sum(stop.measurement is not None for stop in stops)
+        return done, sum(stop.skipped for stop in stops), len(stops)
+
+    def progress_in_words(self) -> str:
+        done, skipped, planned = self.counts()
+        words = f"{done} of {say_count(planned, 'point')} done"
+        if skipped:
+            words += f", {skipped} skipped"
+        if waiting := [stop.place_m for stop in self.stored.ledger.stops if stop.waiting]:
+            words += f", about {say_count(minutes_to_walk(waiting), 'minute')} to go"
+        return words
+
+    def photodiode_in_words(self) -> str:
+        """Which part of the robot belongs on the mark."""
+        config = self.board.config
+        words = f"the photodiode of board {config.id}"
+        return f"{words} (not the robot's origin)" if any(config.offset_m) else words
+
+    def board_trouble(self) -> str | None:
+        """What the check of the board has found wrong, or that it is still waiting."""
+        check = self.walk.board_check
+        if self.board.problem:
+            return self.board.problem
+        if not check.done:
+            return f"Checking that board {self.board.config.id} sends, and sees every LED."
+        if unseen := check.unseen_leds:
+            return f"Not seen so far: {say_leds(unseen)}. Check the lamp, unless it is far away."
+        return None
+
+    def _carry_to(self, place_m: Place | None) -> None:
+        if self._carry and place_m:
+            self._carry(place_m)
+        elif self._carry and self.walk.target is not None:
+            self._carry(self.stored.ledger.stops[self.walk.target].place_m)
