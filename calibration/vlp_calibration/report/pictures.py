@@ -1,0 +1,177 @@
+"""The report's pictures, each a PNG of the site seen from above."""
+
+import io
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+
+from vlp_calibration.review import Review
+from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.survey import Survey
+
+_CELLS_PER_SIDE = 100
+_MOST_LABELS = 64
+_MOST_RINGED_POINTS = 150
+_INK, _BLUE, _RED, _AMBER = "#1c2430", "#1f6fb2", "#c62828", "#f6b40e"
+_HALO = [withStroke(linewidth=2.5, foreground="white")]
+
+
+def cell_centres(site: Site) -> Floats:
+    """Where a picture samples the map: shape (cells, 2), row by row from the lowest y."""
+    shares = (np.arange(_CELLS_PER_SIDE)[:, None] + 0.5) / _CELLS_PER_SIDE
+    along_m = site.low_m + shares * (site.high_m - site.low_m)
+    return np.stack(np.meshgrid(*along_m.T), axis=-1).reshape(-1, 2)
+
+
+def floor_plan(site: Site, survey: Survey | None, review: Review | None) -> bytes:
+    figure, axes = _plan(site, survey)
+    _mark_leds(axes, site)
+    if survey:
+        size = _dot_size(survey) ** 0.5
+        axes.plot(*survey.points_m.T, ".", ms=size, mew=0, color=_INK, label="survey point")
+        if len(survey) <= _MOST_LABELS:
+            for number, point_m in enumerate(survey.points_m, start=1):
+                _label(axes, str(number), point_m, (4, -9))
+    if review:
+        _ring_suspects(axes, review)
+    if review and review.suggestions_m:
+        axes.plot(*np.transpose(review.suggestions_m), "P", ms=9, color=_BLUE, label="add a point")
+    if axes.get_legend_handles_labels()[0]:
+        figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
+    return _png(figure)
+
+
+def expected_error(site: Site, survey: Survey | None, errors_m: Floats) -> bytes:
+    """`errors_m` are at `cell_centres`."""
+    figure, axes = _plan(site, survey)
+    norm, errors_cm = _error_scale(errors_m)
+    _colour_bar(axes, _paint(axes, site, errors_cm, norm, "YlOrRd"), "cm", open_ended=True)
+    if survey and len(survey) <= _MOST_RINGED_POINTS:
+        axes.plot(*survey.points_m.T, ".", ms=3, color=_INK)
+    return _png(figure)
+
+
+def point_errors(site: Site, survey: Survey, errors_m: Floats, review: Review | None) -> bytes:
+    figure, axes = _plan(site, survey)
+    norm, errors_cm = _error_scale(errors_m)
+    worst_last = np.argsort(errors_cm)
+    dots = axes.scatter(
+        survey.points_m[worst_last, 0],
+        survey.points_m[worst_last, 1],
+        c=errors_cm[worst_last],
+        s=_dot_size(survey) * 1.5,
+        norm=norm,
+        cmap="YlOrRd",
+        edgecolors=_INK,
+        linewidths=0.5 if len(survey) <= _MOST_RINGED_POINTS else 0,
+    )
+    _colour_bar(axes, dots, "cm", open_ended=True)
+    if review:
+        _ring_suspects(axes, review)
+    return _png(figure)
+
+
+def light(site: Site, survey: Survey | None, led: int, rss: Floats) -> bytes:
+    """One LED's `rss` at `cell_centres`, under dots in the colours of its survey readings."""
+    figure, axes = _plan(site, None, width_in=3.3)
+    norm = PowerNorm(0.5, 0, float(rss.max()) if rss.max() > 0 else 1.0)
+    _colour_bar(axes, _paint(axes, site, rss, norm, "viridis"))
+    if survey and len(survey) <= _MOST_RINGED_POINTS:
+        axes.scatter(
+            survey.points_m[:, 0],
+            survey.points_m[:, 1],
+            c=survey.rss[:, led],
+            s=_dot_size(survey) / 2,
+            norm=norm,
+            cmap="viridis",
+            edgecolors="white",
+            linewidths=0.5,
+        )
+    if position_m := site.leds[led].position_m:
+        axes.plot(*position_m[:2], "*", ms=11, color=_AMBER, mec=_INK, mew=0.6)
+    axes.set(xlim=site.x_m, ylim=site.y_m, xlabel="", ylabel="")
+    return _png(figure)
+
+
+def _plan(site: Site, survey: Survey | None, width_in: float = 5.2) -> tuple[Figure, Axes]:
+    """Axes to scale, that hold the site and any point outside it."""
+    shown_m = np.vstack([site.low_m, site.high_m, *([survey.points_m] if survey else [])])
+    span_m = np.ptp(shown_m, axis=0)
+    shape = float(np.clip(span_m[1] / span_m[0], 0.25, 1.6))
+    figure = Figure((width_in, width_in * (0.14 + 0.72 * shape)), layout="compressed")
+    axes = figure.add_subplot(aspect="equal", xlabel="x (m)", ylabel="y (m)")
+    pad_m = 0.03 * span_m.max()
+    low_m, high_m = shown_m.min(axis=0) - pad_m, shown_m.max(axis=0) + pad_m
+    axes.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]))
+    width_m, depth_m = site.high_m - site.low_m
+    axes.add_patch(Rectangle((site.x_m[0], site.y_m[0]), width_m, depth_m, fill=False, ec=_INK))
+    axes.spines[:].set_visible(False)
+    return figure, axes
+
+
+def _paint(axes: Axes, site: Site, cells: Floats, norm: Normalize, colours: str) -> ScalarMappable:
+    grid = cells.reshape(_CELLS_PER_SIDE, _CELLS_PER_SIDE)
+    return axes.imshow(grid, colours, norm, origin="lower", extent=(*site.x_m, *site.y_m))
+
+
+def _colour_bar(
+    axes: Axes, drawn: ScalarMappable, unit: str = "", open_ended: bool = False
+) -> None:
+    bar = axes.figure.colorbar(
+        drawn, ax=axes, label=unit, extend="max" if open_ended else "neither"
+    )
+    bar.outline.set_visible(False)
+
+
+def _error_scale(errors_m: Floats) -> tuple[Normalize, Floats]:
+    """A scale that a few huge errors do not flatten, and the errors on it in centimetres."""
+    known_m = errors_m[np.isfinite(errors_m)]
+    top_cm = max(120 * float(np.quantile(known_m, 0.95)), 1.0) if len(known_m) else 100.0
+    return Normalize(0, top_cm), np.minimum(100 * errors_m, 2 * top_cm)
+
+
+def _mark_leds(axes: Axes, site: Site) -> None:
+    placed = {led.id: led.position_m[:2] for led in site.leds if led.position_m}
+    if placed:
+        places_m = np.array(list(placed.values()))
+        axes.plot(*places_m.T, "*", ms=13, color=_AMBER, mec=_INK, mew=0.6, label="LED")
+        # An LED may hang outside the area searched.
+        axes.autoscale()
+    for led_id, place_m in placed.items():
+        _label(axes, led_id, np.array(place_m), (5, 5), weight="bold")
+
+
+def _ring_suspects(axes: Axes, review: Review) -> None:
+    if review.suspects:
+        places_m = np.array([suspect.point_m for suspect in review.suspects])
+        axes.plot(*places_m.T, "o", ms=15, mfc="none", mec=_RED, mew=1.8, label="check it")
+
+
+def _label(
+    axes: Axes, text: str, at_m: Floats, offset: tuple[int, int], weight: str = "normal"
+) -> None:
+    axes.annotate(
+        text,
+        (at_m[0], at_m[1]),
+        offset,
+        textcoords="offset points",
+        size=8,
+        weight=weight,
+        color=_INK,
+        path_effects=_HALO,
+    )
+
+
+def _dot_size(survey: Survey) -> float:
+    return float(np.clip(8000 / len(survey), 4, 80))
+
+
+def _png(figure: Figure) -> bytes:
+    content = io.BytesIO()
+    figure.savefig(content, format="png", dpi=150, metadata={"Software": None})
+    return content.getvalue()

@@ -1,0 +1,78 @@
+"""`vlpd report`."""
+
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from vlp_calibration.store import SurveyStore
+from vlp_daemon.commands.options import SiteOption
+from vlp_daemon.site_file import SiteFile, load_site
+from vlp_daemon.state import MapInUse, open_map
+from vlp_positioning.errors import InputError
+from vlp_positioning.survey import Survey
+
+
+def report(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE.html", help="The page to write.")
+    ] = Path("report.html"),
+    config: SiteOption = None,
+) -> None:
+    """Write a page with pictures of the survey, the map and its errors."""
+    if find_spec("matplotlib") is None:
+        raise InputError(
+            "The report needs matplotlib, which is not installed. In your clone of vlpd, run: "
+            "pip install '.[report]'"
+        )
+    site_file = load_site(config)
+    _check_output(output)
+    in_use = open_map(site_file)
+    warnings = [in_use.stale_warning] if in_use.stale_warning else []
+    try:
+        survey = _survey_of(in_use, site_file)
+    except InputError as error:
+        survey = None
+        warnings.append(str(error))
+
+    from vlp_calibration.report import make_report
+
+    page = make_report(site_file.site, in_use.light_map, survey, _origin(in_use), warnings)
+    output.write_text(page, encoding="utf-8", errors="replace")
+    print(f"Wrote {output}. Open it in a browser.")
+
+
+def _check_output(output: Path) -> None:
+    if output.is_dir() or not output.parent.is_dir():
+        raise InputError(f"{output}: give -o the name of a file, in a folder that exists.")
+    if (
+        output.is_file()
+        and output.stat().st_size
+        and output.suffix.lower() not in (".html", ".htm")
+    ):
+        raise InputError(f"{output} exists and is not a page. Give -o a name that ends in .html.")
+
+
+def _survey_of(in_use: MapInUse, site_file: SiteFile) -> Survey | None:
+    """The survey that the map was fitted from, which may no longer be the one in use."""
+    if in_use.stored is None or in_use.stored.survey_id is None:
+        return None
+    with SurveyStore(site_file.state_dir, read_only=True) as store:
+        survey = store.load(in_use.stored.survey_id, site_file.site)
+    if survey.digest() != in_use.stored.survey_digest:
+        raise InputError(
+            f"Survey {in_use.stored.survey_id} is not as it was when the map was fitted, so its "
+            "points are not shown. Run `vlpd fit`."
+        )
+    return survey
+
+
+def _origin(in_use: MapInUse) -> str:
+    kind = f"{in_use.light_map.method}, {in_use.light_map.model}"
+    if (stored := in_use.stored) is None:
+        return f"Light map ({kind}) from the site file's optics."
+    source = f"survey {stored.survey_id}" if stored.survey_id else "the site file's optics"
+    fitted = time.strftime("%Y-%m-%d %H:%M", time.localtime(stored.fitted_unix_s))
+    return f"Light map {stored.id} ({kind}), fitted on {fitted} from {source}."
