@@ -12,6 +12,7 @@ from typing import Self
 
 import paho.mqtt.client as paho
 from paho.mqtt.reasoncodes import ReasonCode
+from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from vlp_daemon import mqtt_client, namesake
 from vlp_daemon.backlog import Backlog
@@ -61,6 +62,8 @@ class BrokerLink:
         self._config = config
         self._offline = offline
         self._subscriptions = subscribe
+        # Only MQTT 5 shows that a command was sent retained while we were already listening.
+        self._mqtt5 = self._takes_commands = bool(offline and subscribe)
         self._failure: str | None = None
         self._refusal: str | None = None
         self._namesake = namesake.NamesakeWatch()
@@ -179,7 +182,7 @@ class BrokerLink:
 
     def _dial(self) -> paho.Client:
         client_id = f"vlpd-{self._config.robot}" if self._offline else ""
-        client = mqtt_client.make_client(self._config, client_id)
+        client = mqtt_client.make_client(self._config, client_id, self._mqtt5)
         if self._offline:
             will = _ENCODER.encode(self._offline)
             client.will_set(self._config.topic("status"), will, qos=1, retain=True)
@@ -226,6 +229,8 @@ class BrokerLink:
         self._perishable_in_flight.clear()
         if not was_connected:
             self._failure = self._refusal or mqtt_client.hung_up(self._config)
+            # The broker may be too old for MQTT 5, so try each version in turn.
+            self._mqtt5 = self._takes_commands and not self._mqtt5
             return RETRY_REFUSED_S
         self._failure = f"Lost the connection to {mqtt_client.broker_name(self._config)}."
         if self._offline and not was_stalled:
@@ -240,7 +245,8 @@ class BrokerLink:
             self._refusal = mqtt_client.refused(self._config, reason)
             return
         for leaf in self._subscriptions:
-            client.subscribe(self._config.topic(leaf), qos=1)
+            options = SubscribeOptions(qos=1, retainAsPublished=True) if self._mqtt5 else None
+            client.subscribe(self._config.topic(leaf), qos=0 if options else 1, options=options)
         self._retained_due.update(self._retained)
         self.connected, self._failure = True, None
         self.connections += 1

@@ -18,9 +18,12 @@ CONNECT_TIMEOUT_S = 2.0
 _LARGEST_PASSWORD_BYTES = 65535
 
 
-def make_client(config: MqttConfig, client_id: str) -> paho.Client:
+def make_client(config: MqttConfig, client_id: str, mqtt5: bool = False) -> paho.Client:
     """Reads the password and certificates anew, so that renewed ones need no restart."""
-    client = paho.Client(CallbackAPIVersion.VERSION2, client_id, reconnect_on_failure=False)
+    protocol = paho.MQTTv5 if mqtt5 else paho.MQTTv311
+    client = paho.Client(
+        CallbackAPIVersion.VERSION2, client_id, protocol=protocol, reconnect_on_failure=False
+    )
     client.connect_timeout = CONNECT_TIMEOUT_S
     if config.username:
         client.username_pw_set(config.username, _password(config))
@@ -82,7 +85,8 @@ def _secret_file(credential: str, configured: Path | None) -> Path | None:
     """A systemd credential comes first: the service may not read the file that it was made from."""
     folder = os.environ.get("CREDENTIALS_DIRECTORY")
     handed = Path(folder, credential) if folder else None
-    return handed if handed and handed.is_file() and handed.stat().st_size else configured
+    # The unit hands over a blank credential where none was set up.
+    return handed if handed and handed.is_file() and handed.read_bytes().strip() else configured
 
 
 def _password(config: MqttConfig) -> str | None:

@@ -1,0 +1,31 @@
+# Each target makes the virtual environment it needs. Only Python 3.11 or later is required.
+PYTHON ?= python3
+
+.PHONY: demo test lint bench-env clean
+
+demo: .venv-demo/installed
+	@.venv-demo/bin/vlpd demo
+
+test: .venv/installed
+	.venv/bin/pytest $(PYTEST_ARGS)
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy --strict
+	.venv/bin/lint-imports
+
+bench-env: .venv/installed
+	.venv/bin/pip install --quiet --editable '.[bench]'
+
+clean:
+	rm -rf .venv .venv-demo
+
+.venv-demo/installed: EXTRAS = demo
+.venv/installed: EXTRAS = test,lint
+.venv-demo/installed .venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("vlpd needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	@echo "Installing into $(@D), once."
+	@$(PYTHON) -m venv $(@D)
+	@$(@D)/bin/pip install --quiet --disable-pip-version-check --no-compile --editable '.[$(EXTRAS)]'
+	@touch $@

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+
+from vlp_daemon.boards import Reading
+from vlp_daemon.pairing import Pairer
+from vlp_protocol.frame import Frame
+
+
+def frames(board, start_s, period_s, end_s=5.0, delay_s=0.0, light=lambda time_s: 100 + time_s):
+    """Both boards see the same light, so a well paired row holds one value twice."""
+    return [
+        Reading(board, Frame((light(t),), (False,), None, None), t, t + delay_s)
+        for t in np.arange(start_s, end_s, period_s).tolist()
+    ]
+
+
+def paired(readings, boards=2):
+    pairer = Pairer(boards, leds=1)
+    sightings = []
+    for reading in sorted(readings, key=lambda each: each.arrived_monotonic_s):
+        sightings += pairer.pair([reading], reading.arrived_monotonic_s)
+    return sightings
+
+
+def after(start_s, sightings):
+    return np.array([each.rss[:, 0] for each in sightings if each.monotonic_s > start_s])
+
+
+@pytest.mark.parametrize("phase_s", [0.0, 0.01, 0.049, 0.051, 0.099])
+def test_boards_out_of_phase_give_one_sighting_per_period_at_one_time(phase_s):
+    rows = after(1, paired(frames(0, 0, 0.1) + frames(1, phase_s, 0.1)))
+    assert 38 <= len(rows) <= 40
+    np.testing.assert_allclose(rows[:, 0], rows[:, 1], atol=1e-6)
+
+
+def test_a_slow_link_does_not_pair_frames_of_different_times():
+    rows = after(1, paired(frames(0, 0, 0.01) + frames(1, 0.002, 0.01, delay_s=0.05)))
+    assert len(rows) > 390
+    np.testing.assert_allclose(rows[:, 0], rows[:, 1], atol=1e-6)
+
+
+def test_the_slower_board_sets_the_rate():
+    rows = after(1, paired(frames(0, 0, 0.01) + frames(1, 0.003, 0.1)))
+    assert 39 <= len(rows) <= 41
+    np.testing.assert_allclose(rows[:, 0], rows[:, 1], atol=1e-6)
+
+
+def test_a_jump_in_the_light_is_not_smeared_into_the_next_frame():
+    def light(time_s):
+        return 100.0 if time_s < 2 else 500.0
+
+    rows = after(1, paired(frames(0, 0.01, 0.1, light=light) + frames(1, 0.04, 0.1, light=light)))
+    assert set(rows.ravel()) == {100.0, 500.0}
+
+
+def test_no_frame_of_the_remaining_board_is_lost_while_the_other_is_away():
+    sightings = paired(frames(0, 0, 0.1, 6) + frames(1, 0.01, 0.1, 2) + frames(1, 4.01, 0.1, 6))
+    away = [each for each in sightings if 1.95 < each.monotonic_s < 3.95]
+    assert len(away) == 20
+    assert all(np.isnan(each.rss[1, 0]) and each.rss[0, 0] > 0 for each in away)
+    assert np.isfinite(after(4.2, sightings)).all()
+    assert np.all(np.diff([each.monotonic_s for each in sightings]) > 0)

@@ -1,0 +1,56 @@
+"""The project as a user installs it: into a new environment, away from the checkout."""
+
+import json
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.processes import need
+from tests.support.rooms import grid_survey, write_table
+from tests.support.sites import write_site
+
+
+def run(*command, cwd):
+    done = subprocess.run(list(map(str, command)), cwd=cwd, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
+
+
+def as_wheel(source):
+    run(sys.executable, "-m", "build", "--no-isolation", cwd=source)
+    return f"vlpd[demo] @ {next(source.glob('dist/*.whl')).as_uri()}"
+
+
+def as_git_url(source):
+    git = [need("git"), "-c", "user.name=test", "-c", "user.email=test@localhost"]
+    for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
+        run(*git, *step, cwd=source)
+    return f"vlpd[demo] @ git+{source.as_uri()}"
+
+
+@pytest.mark.timeout(900)
+@pytest.mark.parametrize("package", [as_wheel, as_git_url])
+def test_installed_copy_imports_fits_locates_and_runs_the_demo(request, tmp_path, package):
+    source, home = tmp_path / "source", tmp_path / "home"
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "dist", "build")
+    shutil.copytree(request.config.rootpath, source, ignore=ignored)
+    requirement = package(source)
+    run(sys.executable, "-m", "venv", "--without-pip", home / "venv", cwd=tmp_path)
+    pip = [sys.executable, "-m", "pip", "--python", home / "venv/bin/python"]
+    run(*pip, "install", "--no-compile", requirement, cwd=home)
+    shutil.rmtree(source)
+
+    survey, check = grid_survey(per_side=8), grid_survey(per_side=5, seed=2)
+    write_site(home)
+    write_table(home / "survey.csv", survey.points_m, survey.rss)
+    write_table(home / "check.csv", check.points_m, check.rss)
+    installed = home / "venv/bin/vlpd"
+    run(installed, "survey", "import", "survey.csv", cwd=home)
+    run(installed, "fit", cwd=home)
+    assert len(run(installed, "locate", "check.csv", cwd=home).splitlines()) == 26
+    assert (
+        json.loads(run(installed, "evaluate", "check.csv", "--json", cwd=home))["median_m"] < 0.05
+    )
+    assert "median" in run(installed, "demo", cwd=home).lower()
