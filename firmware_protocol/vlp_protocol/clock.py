@@ -6,8 +6,9 @@ that runs just under all the points: its slope is the drift, and the jitter lies
 
 import math
 from collections import deque
-from itertools import pairwise
 from typing import NamedTuple
+
+import numpy as np
 
 from vlp_protocol.frame import BOARD_TIME_WRAP_US, Frame
 
@@ -115,7 +116,7 @@ class BoardClock:
 
 
 def _slope_under(points: deque[_Point]) -> float:
-    """The slope of the closest line under all points: their lower hull's, at the middle."""
+    """The slope of the points' lower hull over its middle half, since its ends curl upwards."""
     hull: list[_Point] = []
     for point in points:
         if hull and point.sent_s <= hull[-1].sent_s:
@@ -123,9 +124,12 @@ def _slope_under(points: deque[_Point]) -> float:
         while len(hull) >= 2 and _slope(hull[-2], hull[-1]) >= _slope(hull[-1], point):
             hull.pop()
         hull.append(point)
-    middle_s = (hull[0].sent_s + hull[-1].sent_s) / 2
-    edges = (edge for edge in pairwise(hull) if edge[1].sent_s >= middle_s)
-    return next((_slope(*edge) for edge in edges), 1.0)
+    if len(hull) < 2:
+        return 1.0
+    sent_s, arrived_s = zip(*hull, strict=True)
+    quarter_s = (sent_s[-1] - sent_s[0]) / 4
+    early_s, late_s = np.interp([sent_s[0] + quarter_s, sent_s[-1] - quarter_s], sent_s, arrived_s)
+    return float((late_s - early_s) / (2 * quarter_s))
 
 
 def _slope(a: _Point, b: _Point) -> float:

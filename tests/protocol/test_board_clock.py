@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.links import stamps, worst_stamp_error_s
+from tests.support.links import stamp_errors_s, stamps
 from vlp_protocol import Frame
 from vlp_protocol.clock import BoardClock
 
@@ -13,7 +13,8 @@ TIME_S = np.arange(600) / 10
 @pytest.mark.parametrize("ppm", [200, -200, 5000, -5000])
 @pytest.mark.parametrize("rate_hz", [10, 50])
 def test_stamps_stay_within_3_ms_through_drift_jitter_and_a_wrap(ppm, rate_hz):
-    assert max(worst_stamp_error_s(ppm, seed, rate_hz, 40) for seed in range(10)) <= 0.003
+    errors_s = [stamp_errors_s(ppm, seed, rate_hz, duration_s=40) for seed in range(10)]
+    assert np.abs(errors_s).max() <= 0.003
 
 
 def test_an_oscillator_that_warms_up_is_followed():

@@ -5,6 +5,8 @@ import numpy as np
 from vlp_protocol import Frame
 from vlp_protocol.clock import BoardClock
 
+SHORTEST_DELAY_S = 0.004
+
 
 def stamps(board_s, arrived_s, seqs=None, age_s=0.0):
     """What a new clock makes of frames with these times on the board's clock and the host's."""
@@ -17,15 +19,14 @@ def stamps(board_s, arrived_s, seqs=None, age_s=0.0):
     return np.array([clock.stamp(*each) for each in zip(frames, arrived_s, strict=True)])
 
 
-def worst_stamp_error_s(ppm, seed, rate_hz=10, duration_s=120):
-    """The furthest from one constant delay after ten seconds, with 0-16 ms of jitter.
+def stamp_errors_s(ppm, seed, rate_hz=10, duration_s=120):
+    """After ten seconds: each stamp less the true time and the link's shortest delay.
 
-    The board's clock wraps half way through.
+    The link adds 0-16 ms of jitter, and the board's clock wraps half way through.
     """
     true_s = np.arange(0, duration_s, 1 / rate_hz)
     board_s = 2**32 / 1e6 + (true_s - duration_s / 2) * (1 + ppm / 1e6)
     jitter_s = np.random.default_rng(seed).uniform(0, 0.016, len(true_s))
     # A serial link keeps its bytes in order.
-    arrived_s = np.maximum.accumulate(true_s + 0.004 + jitter_s)
-    delays_s = (stamps(board_s, 1e5 + arrived_s) - 1e5 - true_s)[true_s >= 10]
-    return np.abs(delays_s - np.median(delays_s)).max()
+    arrived_s = np.maximum.accumulate(true_s + SHORTEST_DELAY_S + jitter_s)
+    return (stamps(board_s, arrived_s) - true_s - SHORTEST_DELAY_S)[true_s >= 10]
