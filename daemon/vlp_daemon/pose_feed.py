@@ -22,6 +22,10 @@ class Report(BaseModel):
     state: str
     detail: str = ""
 
+    def __str__(self) -> str:
+        says_no_more = self.detail.rstrip(".").lower() in ("", self.state)
+        return f"State {self.state}." + ("" if says_no_more else f" {self.detail}")
+
 
 class PoseFeed:
     """Listens inside a `with` block. What is no pose or status is counted in `unreadable`."""

@@ -40,6 +40,7 @@ class Recorder:
 
     def __init__(self, path: Path, boards: Sequence[BoardConfig]) -> None:
         self.data_bytes = 0
+        self.started_s = time.monotonic()
         self._path = path
         self._boards = boards
 
@@ -50,7 +51,6 @@ class Recorder:
             raise InputError(
                 f"{self._path} exists, and a recording never replaces a file. Choose another name."
             ) from None
-        self._started_s = time.monotonic()
         boards = [
             {"id": board.id, "format": board.stream.format, "baud": board.baud}
             for board in self._boards
@@ -65,7 +65,7 @@ class Recorder:
             self._path.unlink(missing_ok=True)
 
     def add(self, board: int, data: bytes, monotonic_s: float) -> None:
-        time_s = round(monotonic_s - self._started_s, 6)
+        time_s = round(monotonic_s - self.started_s, 6)
         self.data_bytes += len(data)
         self._write({"t": time_s, "board": board, "data": base64.b64encode(data).decode()})
 

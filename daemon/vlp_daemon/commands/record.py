@@ -28,7 +28,7 @@ def record(
     """Save the bytes that the boards send, with their times, for `vlpd replay`."""
     configs = load_site(config).need_boards()
     recorder, changes = Recorder(output, configs), ChangeLog()
-    frames, started_s = 0, time.monotonic()
+    frames = 0
     with until_stopped(), recorder, Boards(configs, tap=recorder.add) as boards:
         log.info("Recording to %s. Ctrl-C stops.", output)
         for now_s in ticks(duration):
@@ -38,5 +38,5 @@ def record(
         raise InputError(f"No board sent anything, so {output} was not kept. Try `vlpd doctor`.")
     print(
         f"Saved {frames:,} frames ({recorder.data_bytes:,} bytes in "
-        f"{time.monotonic() - started_s:.1f} s) to {output}. `vlpd replay` plays them."
+        f"{time.monotonic() - recorder.started_s:.1f} s) to {output}. `vlpd replay` plays them."
     )

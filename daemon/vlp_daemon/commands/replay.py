@@ -28,6 +28,9 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _READ_BYTES = 4096
 # Shorter than nearly any frame, so that frames are paced one by one.
 _PACING_BYTES = 8
+# A delimiter, so that the first frame counts. No hello, which would hide a wrong one in the file.
+# A first sample is better left out: it is usually cut short, and would spoil a whole window.
+_RAW_OPENINGS = {"binary": DELIMITER, "text": b"\n", "samples": b""}
 
 
 def replay(
@@ -86,8 +89,7 @@ def _table_chunks(table: Table, spec: StreamSpec, rate_hz: float | None) -> Iter
 
 
 def _raw_chunks(file: BinaryIO, spec: StreamSpec) -> Iterator[Chunk]:
-    # Only a delimiter: a hello of ours would hide one in the file that disagrees with the site.
-    yield Chunk(0.0, 0, DELIMITER if spec.format == "binary" else b"\n")
+    yield Chunk(0.0, 0, _RAW_OPENINGS[spec.format])
     for data in iter(partial(file.read, _READ_BYTES), b""):
         yield Chunk(0.0, 0, data)
 

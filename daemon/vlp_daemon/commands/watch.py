@@ -88,10 +88,11 @@ class _View:
         self._mqtt = mqtt
 
     def lines(self, feed: PoseFeed, now_s: float, width: int, height: int) -> list[str]:
-        marks = led_marks(self._site)
+        marks = []
         for arrived_s, pose in self.poses:
             if now_s - arrived_s < _TRAIL_S and (place_m := position_m(pose)):
                 marks.append(Mark(place_m, "•"))
+        marks += led_marks(self._site)
         panel = []
         if self.poses:
             arrived_s, pose = self.poses[-1]
@@ -132,5 +133,5 @@ def _news(feed: PoseFeed, mqtt: MqttConfig) -> str:
     if feed.status is None:
         news = f"No status on {mqtt.topic('status')} yet. Is `vlpd run` running?"
     else:
-        news = f"State {feed.status.state}. {feed.status.detail}"
+        news = str(feed.status)
     return news + " Some messages there are not vlpd's." if feed.unreadable else news

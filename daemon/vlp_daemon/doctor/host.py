@@ -56,6 +56,6 @@ def check_broker(mqtt: MqttConfig, feed: PoseFeed) -> Iterator[Finding]:
     login = f" as {mqtt.username}" if mqtt.username else ""
     yield ok("broker", f"Connected to {broker_name(mqtt)}{login}{' with TLS' if mqtt.tls else ''}.")
     if feed.status and daemon_is_up(feed):
-        words = f"{mqtt.robot} is running, in the state {feed.status.state}. {feed.status.detail}"
+        words = f"{mqtt.robot} is running. {feed.status}"
         healthy = feed.status.state in ("locating", "calibrating")
         yield (ok if healthy else fail)("daemon", words)

@@ -96,5 +96,6 @@ def _works(config: BoardConfig) -> bool:
 
 
 def _is_readable(data: bytes) -> bool:
-    # Asked about any other format, `look_at` names binary when it sees it.
-    return look_at(data[-10 * _ENOUGH_BYTES :], "text") is not Look.GARBAGE
+    """In any format. `look_at` never names the one it was told to expect, so it is asked twice."""
+    latest = data[-10 * _ENOUGH_BYTES :]
+    return {look_at(latest, "binary"), look_at(latest, "text")} != {Look.GARBAGE}

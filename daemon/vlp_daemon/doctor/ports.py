@@ -22,6 +22,9 @@ def check_port(heard: Heard, daemon_is_up: bool) -> Iterator[Finding]:
         yield note("port", f"{heard.board.problem} Until then its light cannot be checked here.")
     elif "://" in config.port or error.busy or heard.data:
         yield fail("port", str(heard.board.problem))
+    elif not os.path.lexists(config.port):
+        words = f"{config.port} does not exist. Plug board {config.id} in, or correct its port."
+        yield fail("port", words, *candidates())
     else:
         yield fail("port", str(heard.board.problem), *candidates())
     if re.fullmatch(r"/dev/tty(USB|ACM)\d+", config.port) and (name := _steady_name(config.port)):

@@ -56,7 +56,7 @@ class Display:
 
     def _paint(self, line: str) -> Text:
         line = printable(line)
-        text = Text(for_terminal(line))
+        text = Text(for_terminal(line, self._console.file))
         for pattern, style in self._colours.items():
             for match in re.finditer(pattern, line):
                 text.stylize(style, *match.span())

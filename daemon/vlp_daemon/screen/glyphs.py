@@ -3,17 +3,17 @@
 import codecs
 import locale
 import sys
-from typing import TextIO
+from typing import IO
 
 # One character for one, so that pictures keep their shape.
 _ASCII = str.maketrans(
     dict.fromkeys("┌┐└┘├┤┬┴┼", "+")
     | dict.fromkeys("─–—−", "-")
-    | dict.fromkeys("▏▎▍", " ")
+    | dict.fromkeys("▏▎▍", ".")
     | dict.fromkeys("▌▋▊▉█", "#")
     | dict.fromkeys("→↗↘▶", ">")
     | dict.fromkeys("←↖↙", "<")
-    | dict(zip("│·░…●•○◎☼↑↓×✓✗±°²σ", "|...@*oO*^vx+x~o2s", strict=True))
+    | dict(zip("│·░…●•○◎☼↑↓×✓✗±°²σ", "|...@ooO*^vx+x~o2s", strict=True))
 )
 
 
@@ -22,10 +22,10 @@ def printable(text: str) -> str:
     return "".join(character if character.isprintable() else "?" for character in text)
 
 
-def for_terminal(text: str, stream: TextIO | None = None) -> str:
+def for_terminal(text: str, stream: IO[str] | None = None) -> str:
     """The text as it is on a UTF-8 terminal, and with look-alikes for our symbols on any other."""
     # In the C locale Python writes UTF-8 anyway, so the locale is asked too.
-    for encoding in ((stream or sys.stdout).encoding or "ascii", locale.getencoding()):
-        if codecs.lookup(encoding).name != "utf-8":
+    for encoding in (getattr(stream or sys.stdout, "encoding", None), locale.getencoding()):
+        if encoding and codecs.lookup(encoding).name != "utf-8":
             return text.translate(_ASCII).encode(encoding, "replace").decode(encoding)
     return text

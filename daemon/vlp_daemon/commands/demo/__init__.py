@@ -27,7 +27,8 @@ def demo() -> None:
         site_file = stack.enter_context(stage.site_with_broker())
         room = Room(site_file.site)
         show = Show(site_file.site, stack.enter_context(display))
-        fit_map(site_file, walk_survey(site_file, room, show), show)
+        walk_survey(site_file, room, show)
+        fit_map(site_file, show)
         score = drive_lap(site_file, room, show)
     if score is None:
         raise typer.Exit(130)

@@ -6,14 +6,15 @@ from itertools import count
 
 from vlp_calibration.fitting import fit
 from vlp_calibration.store import SurveyStore
-from vlp_calibration.walk.ledger import Ledger, Step
+from vlp_calibration.stored_walk import StoredWalk
+from vlp_calibration.walk.ledger import Step
 from vlp_calibration.walk.machine import Walk
 from vlp_calibration.walk.plan import minutes_to_walk, plan_grid
 from vlp_calibration.walk.sampler import RefusedError
 from vlp_daemon.boards import Boards
 from vlp_daemon.commands.demo.show import Show
 from vlp_daemon.site_file import SiteFile
-from vlp_daemon.state import install_map
+from vlp_daemon.state import install_map, survey_in_use
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats
 from vlp_protocol.frame import Frame
@@ -26,10 +27,8 @@ _SHOWN_PER_POINT_S = 0.12
 _PATIENCE_S = 10.0
 
 
-def walk_survey(site_file: SiteFile, room: Room, show: Show) -> int:
-    """Measures and stores each point in turn. Gives the survey's id."""
+def walk_survey(site_file: SiteFile, room: Room, show: Show) -> None:
     site, config = site_file.site, site_file.boards[0]
-    walk = Walk(site, config.stream, Ledger())
     places_m = plan_grid(site, _GRID)
     show.begin(
         "Survey",
@@ -41,7 +40,8 @@ def walk_survey(site_file: SiteFile, room: Room, show: Show) -> int:
         SimulatedBoard(config.port, config.stream) as board,
         Boards([config]) as host,
     ):
-        survey_id = _store(store, None, walk, walk.extend(places_m))
+        stored = StoredWalk.start(store, site, places_m)
+        walk = Walk(site, config.stream, stored.ledger)
         show.surveying(places_m, 0, None)
         board.wait_for_reader(_PATIENCE_S)
         # The walk-through reads no clock, so its second at each point can pass in an instant.
@@ -51,28 +51,19 @@ def walk_survey(site_file: SiteFile, room: Room, show: Show) -> int:
             light = room.mean_rss(places_m[stop])[0]
             step = _measure(walk, _frames(room, light, board, host, clock_s), next(clock_s))
             if step and step.measurement:
-                _store(store, survey_id, walk, [step])
+                stored.commit([step])
                 show.surveying(places_m, stop + 1, step.measurement.rss)
                 show.linger(began_s + _SHOWN_PER_POINT_S - time.monotonic())
-        store.accept_walk(survey_id, walk.ledger)
+        stored.accept()
     show.end(f"{len(places_m)} points stored")
-    return survey_id
 
 
-def fit_map(site_file: SiteFile, survey_id: int, show: Show) -> None:
+def fit_map(site_file: SiteFile, show: Show) -> None:
     show.begin("Fit", "The survey becomes a light map: what each LED should read, anywhere.")
-    with SurveyStore(site_file.state_dir, read_only=True) as store:
-        survey = store.load(survey_id, site_file.site)
+    survey_id, survey = survey_in_use(site_file)
     light_map = fit(site_file.site, survey, site_file.settings, show.progress)
     install_map(site_file, light_map, survey_id, survey)
     show.end(f"{light_map.model} light map")
-
-
-def _store(store: SurveyStore, survey_id: int | None, walk: Walk, steps: list[Step]) -> int:
-    survey_id = store.save_walk(survey_id, walk.site, walk.ledger, steps)
-    for step in steps:
-        walk.ledger.apply(step)
-    return survey_id
 
 
 def _frames(

@@ -9,6 +9,7 @@ from vlp_daemon.commands.demo.show import Sample, Show
 from vlp_daemon.commands.demo.stage import Daemon
 from vlp_daemon.pose_feed import PoseFeed
 from vlp_daemon.site_file import SiteFile
+from vlp_positioning.scoring import percentile
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.paths import Route, lap
 from vlp_simulation.robot import SimulatedRobot
@@ -54,9 +55,8 @@ def drive_lap(site_file: SiteFile, room: Room, show: Show) -> Score:
         if not daemon.running or not samples:
             raise daemon.failure("stopped during the lap")
     show.end(f"{route.length_m:.0f} m lap")
-    errors_m = [sample.error_m for sample in samples]
-    median_m, p90_m = np.quantile(errors_m, [0.5, 0.9], method="higher").tolist()
-    return Score(len(samples), median_m, p90_m)
+    errors_m = np.array([sample.error_m for sample in samples])
+    return Score(len(samples), percentile(errors_m, 50), percentile(errors_m, 90))
 
 
 def _follow(robot: SimulatedRobot, route: Route, feed: PoseFeed, show: Show) -> list[Sample]:
