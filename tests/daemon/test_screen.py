@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from vlp_daemon.screen.bars import bar, rss_bars, rss_text
 from vlp_daemon.screen.floor_plan import Mark, arrow, floor_plan, led_marks
-from vlp_daemon.screen.glyphs import for_terminal, printable
+from vlp_daemon.screen.glyphs import for_terminal, printable, wrap
 from vlp_simulation.rooms import paper_site
 
 SITE = paper_site()
@@ -81,6 +81,10 @@ def test_pictures_keep_their_shape_on_a_terminal_without_utf8(encoding):
     assert shown.isascii()
     assert "?" not in shown
     assert len(shown) == len(picture)
+
+
+def test_wrapping_keeps_commands_and_units_together():
+    assert wrap("Then run `vlpd fit` at 640 Hz", 16) == ["Then run", "`vlpd fit` at", "640 Hz"]
 
 
 def test_control_characters_never_reach_the_terminal():

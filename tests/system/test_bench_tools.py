@@ -105,6 +105,11 @@ def test_replay_keeps_to_a_tables_own_times(tmp_path, processes):
     assert last["t"] - opened["t"] > 1.1
 
 
+def test_replay_refuses_times_that_cannot_be_seconds(tmp_path):
+    table = write_table(tmp_path / "t.csv", np.zeros((2, 2)), np.ones((2, 4)), [0, 1e8])
+    assert "Give t in seconds" in refusal("replay", "-c", write_site(tmp_path), table)
+
+
 def test_a_recording_plays_as_it_was_heard_through_a_lost_port_and_a_cut(tmp_path, processes):
     site = write_site(tmp_path, board={"format": "text"})
     (tmp_path / "drive").write_bytes(RECORDING.read_bytes() + b'{"t": 0.5, "bo')

@@ -1,6 +1,5 @@
 """`vlpd doctor`: check the set-up, from the site file to the broker."""
 
-import textwrap
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import nullcontext
@@ -14,6 +13,7 @@ from vlp_daemon.doctor.finding import Finding, Verdict, fail, ok
 from vlp_daemon.doctor.listening import listen
 from vlp_daemon.pose_feed import PoseFeed
 from vlp_daemon.screen.display import Display
+from vlp_daemon.screen.glyphs import wrap
 from vlp_daemon.site_file import SiteFile, load_site
 from vlp_positioning.errors import InputError
 
@@ -77,10 +77,7 @@ def _lines(finding: Finding, width: int | None) -> list[str]:
     """Without a width nothing is wrapped, so that a sentence can be searched for."""
     paragraphs = [finding.words, *finding.details]
     if width:
-        wrapper = textwrap.TextWrapper(
-            max(width - len(_INDENT), 20), break_long_words=False, break_on_hyphens=False
-        )
-        paragraphs = [line for paragraph in paragraphs for line in wrapper.wrap(paragraph)]
+        paragraphs = [line for words in paragraphs for line in wrap(words, width - len(_INDENT))]
     first, *rest = paragraphs
     head = f"{finding.verdict:<6}{finding.subject}".ljust(len(_INDENT))
     return [head + first, *(_INDENT + line for line in rest)]

@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import textwrap
 import time
 from typing import Annotated
 
@@ -17,6 +16,7 @@ from vlp_daemon.logs import ChangeLog
 from vlp_daemon.meter import Ailment, Meter
 from vlp_daemon.screen.bars import rss_bars, rss_text
 from vlp_daemon.screen.display import Display
+from vlp_daemon.screen.glyphs import wrap
 from vlp_daemon.site_file import BoardConfig, load_site
 from vlp_positioning.geometry import Site
 
@@ -114,7 +114,7 @@ class _Panel:
         title = f"Board {config.id}  {config.stream.format}  "
         if self.board.problem or not self.board.sending:
             words = self.board.problem or f"Waiting for the first frame from {config.port}."
-            return [title + self._errors(), *textwrap.wrap(words, width)][:height]
+            return [title + self._errors(), *wrap(words, width)][:height]
         notes = [
             f"{_noise_text(noise_sd)} {ailment or '':<{len(Ailment.SATURATED)}}"
             for noise_sd, ailment in zip(self.meter.noise_sd(), self.meter.ailments(), strict=True)

@@ -18,12 +18,14 @@ from vlp_daemon.logs import log
 from vlp_daemon.recording import Chunk, Recording, is_recording
 from vlp_daemon.site_file import BoardConfig, SiteFile, load_site
 from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Floats
 from vlp_protocol.formats import make_decoder, make_encoder
 from vlp_protocol.packets import DELIMITER
 from vlp_protocol.stream import StreamSpec
 from vlp_simulation.board import SimulatedBoard
 
 _TABLE_RATE_HZ = 10.0
+_LONGEST_GAP_S = 3600.0
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _READ_BYTES = 4096
 # Shorter than nearly any frame, so that frames are paced one by one.
@@ -55,7 +57,7 @@ def replay(
         is_table = not raw and not is_recording(file)
         if is_table:
             table = _read_table(file, site_file, split_columns(columns))
-            chunks = _table_chunks(table, configs[0].stream, rate)
+            chunks = _table_chunks(table, _times_s(table, rate, file), configs[0].stream)
         elif raw:
             chunks = _raw_chunks(stack.enter_context(file.open("rb")), configs[0].stream)
         else:
@@ -77,11 +79,21 @@ def _read_table(path: Path, site_file: SiteFile, columns: list[str] | None) -> T
         raise InputError(f"{error} If these are a board's own bytes, add --raw.") from None
 
 
-def _table_chunks(table: Table, spec: StreamSpec, rate_hz: float | None) -> Iterator[Chunk]:
+def _times_s(table: Table, rate_hz: float | None, path: Path) -> Floats:
     if table.time_s is None or rate_hz:
-        times_s = np.arange(len(table)) / (rate_hz or _TABLE_RATE_HZ)
-    else:  # Where t steps back, as it does between two drives, the board's clock must not.
-        times_s = np.cumsum(np.maximum(np.diff(table.time_s, prepend=table.time_s[0]), 0))
+        return np.arange(len(table)) / (rate_hz or _TABLE_RATE_HZ)
+    # Where t steps back, as it does between two drives, the board's clock must not.
+    gaps_s = np.maximum(np.diff(table.time_s, prepend=table.time_s[0]), 0)
+    if gaps_s.max() > _LONGEST_GAP_S:
+        raise InputError(
+            f"{path}: t leaps by {gaps_s.max():g} s between two rows. "
+            "Give t in seconds, or choose the pace with --rate."
+        )
+    return np.cumsum(gaps_s)
+
+
+def _table_chunks(table: Table, times_s: Floats, spec: StreamSpec) -> Iterator[Chunk]:
+    log.info("Playing %d rows, which take %.1f s.", len(table), times_s[-1])
     encoder = make_encoder(spec)
     for time_s, rss in zip(times_s.tolist(), table.rss, strict=True):
         if data := encoder.encode(rss.tolist(), time_s):

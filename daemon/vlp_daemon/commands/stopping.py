@@ -12,8 +12,8 @@ import typer
 
 def positive(number: float | None) -> float | None:
     """A typer callback."""
-    if number is not None and not 0 < number < math.inf:
-        raise typer.BadParameter("give a number above 0.")
+    if number is not None and not 0.001 <= number < math.inf:
+        raise typer.BadParameter("give a number of at least 0.001.")
     return number
 
 

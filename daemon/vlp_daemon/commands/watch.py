@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import math
-import textwrap
 from collections import deque
 from typing import Annotated
 
@@ -17,7 +16,7 @@ from vlp_daemon.payloads import Pose
 from vlp_daemon.pose_feed import PoseFeed, position_m, radius95_m
 from vlp_daemon.screen.display import Display
 from vlp_daemon.screen.floor_plan import Mark, arrow, beside, floor_plan, led_marks
-from vlp_daemon.screen.glyphs import printable
+from vlp_daemon.screen.glyphs import printable, wrap
 from vlp_daemon.site_file import MqttConfig, load_site
 from vlp_daemon.site_schema import MqttSection
 from vlp_positioning.errors import InputError
@@ -106,7 +105,7 @@ class _View:
                     heading_rad = pose["heading"]
                     marks.append(Mark(place_m, "●" if heading_rad is None else arrow(heading_rad)))
         plan = floor_plan(self._site, marks, width - _PANEL_WIDTH - 2, height - 2)
-        panel += textwrap.wrap(_news(feed, self._mqtt), max(width - len(plan[0]) - 2, 10))
+        panel += wrap(_news(feed, self._mqtt), width - len(plan[0]) - 2)
         title = f"{self._mqtt.robot} in {self._site.name}. Ctrl-C stops."
         return [title, "", *beside(plan, panel)][:height]
 

@@ -18,7 +18,7 @@ from vlp_positioning.geometry import Site
 from vlp_positioning.light_map import LightMap
 from vlp_protocol import planner
 
-_MOST_FLAWS_LISTED = 12
+_MOST_FLAWS_LISTED = 6
 _LEAST_GOOD_SHARE = 0.7
 # With this many LEDs in sight, the others may well be out of range, as they are in a large room.
 _ENOUGH_LEDS = 6

@@ -2,7 +2,9 @@
 
 import codecs
 import locale
+import re
 import sys
+import textwrap
 from typing import IO
 
 # One character for one, so that pictures keep their shape.
@@ -15,6 +17,15 @@ _ASCII = str.maketrans(
     | dict.fromkeys("←↖↙", "<")
     | dict(zip("│·░…●•○◎☼↑↓×✓✗±°²σ", "|...@ooO*^vx+x~o2s", strict=True))
 )
+_KEEP_TOGETHER = re.compile(r"`[^`]{,40}`|\S+ \S+ ± \S+|\d (?:Hz|cm)\b")
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+
+
+def wrap(text: str, width: int) -> list[str]:
+    """Lines that break no command, and no number from its unit."""
+    glued = _KEEP_TOGETHER.sub(lambda found: found[0].replace(" ", _NO_BREAK), text)
+    lines = textwrap.wrap(glued, max(width, 10), break_on_hyphens=False)
+    return [line.replace(_NO_BREAK, " ") for line in lines]
 
 
 def printable(text: str) -> str:

@@ -1,7 +1,6 @@
 """What the demo shows: a picture that is redrawn at a terminal, and plain lines anywhere else."""
 
 import math
-import textwrap
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +10,7 @@ from vlp_daemon.pose_feed import position_m
 from vlp_daemon.screen.bars import bar, rss_bars
 from vlp_daemon.screen.display import Display
 from vlp_daemon.screen.floor_plan import Mark, arrow, beside, floor_plan, led_marks
+from vlp_daemon.screen.glyphs import wrap
 from vlp_positioning.geometry import Site
 from vlp_simulation.paths import Place, Route
 
@@ -84,7 +84,7 @@ class Show:
         self._caption = caption
         if caption not in self._told:
             self._told.add(caption)
-            self._say(*textwrap.wrap(caption, 76))
+            self._say(*wrap(caption, 76))
 
     def end(self, outcome: str) -> None:
         self._outcomes.append(outcome)
@@ -143,7 +143,7 @@ class Show:
         panel = [*self._stage_lines(), ""]
         panel += self._detail(len(plan) + 1 - len(panel))
         body = beside([*plan, ""], panel)
-        caption = ["", *textwrap.wrap(self._caption, width - 1)] if self._caption else []
+        caption = ["", *wrap(self._caption, width - 1)] if self._caption else []
         self._display.show([self._title, *body, f"  {self._key}", *caption])
 
     def _stage_lines(self) -> list[str]:
