@@ -23,7 +23,7 @@ from numpy.typing import NDArray
 
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Settings, Site
-from vlp_positioning.light_map import LightMap, Validation
+from vlp_positioning.light_map import Light, LightMap, Trust, Validation
 from vlp_positioning.neighbours import NeighbourMap
 from vlp_positioning.paper import KappaMap, LeastSquares, NeighbourFingerprint, SvrFingerprint
 from vlp_positioning.raster import Grid, Raster
@@ -39,11 +39,13 @@ _PARTS = {
         Grid,
         KappaMap,
         LeastSquares,
+        Light,
         LightMap,
         NeighbourFingerprint,
         NeighbourMap,
         Raster,
         SvrFingerprint,
+        Trust,
         Validation,
     )
 }

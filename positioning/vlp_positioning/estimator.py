@@ -1,38 +1,179 @@
 """Frames in, fixes out."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vlp_positioning.fix import Fix, Pair, as_pair
-from vlp_positioning.geometry import Site
+from vlp_positioning.errors import InputError
+from vlp_positioning.fix import Fix, Pair, as_pair, as_pairs
+from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.light_map import LightMap
+from vlp_positioning.paper import Mask
+from vlp_positioning.photodiode import Photodiode, Sighting
+from vlp_positioning.rigid import RigidFit, fit_rigid
+from vlp_positioning.search import Search
+
+_UNTIMED_GAP_S = 0.1
+_MOST_GOOD_STRAIN = 9.0
+_MOST_STRAIN = 30.0
+_PAPER_GAIN_BAND = 0.08
+_PAPER_STRETCH = 0.6
 
 
 class Estimator:
+    """Takes one robot's frames in order, since it learns from them each board's gain.
+
+    `offsets_m` holds each board's photodiode, as (forward, left) of the robot's origin.
+    """
+
     def __init__(
         self, site: Site, light_map: LightMap, offsets_m: Sequence[Pair] = ((0.0, 0.0),)
     ) -> None:
-        self._site, self._map, self._offsets_m = site, light_map, offsets_m
-        self.suspect_leds: tuple[str, ...] = ()
-        self.survey_due = False
+        if set(site.led_ids) != set(light_map.led_ids):
+            raise InputError(
+                f"The map is for LEDs {', '.join(light_map.led_ids)}, but the site has "
+                f"{', '.join(site.led_ids)}. Fit a map for this site."
+            )
+        self._map = light_map = light_map.reordered(site.led_ids)
+        self._ceiling = site.receiver.ceiling
+        self._offsets_m = np.array(offsets_m, dtype=float)
+        self._search = Search(light_map.light)
+        self._boards = [
+            Photodiode(self._search, light_map.light, light_map.trust, site.receiver.floor)
+            for _ in offsets_m
+        ]
+        self._live = self._boards
+        self._time_s: float | None = None
+
+    @property
+    def survey_due(self) -> bool:
+        """Frames keep disagreeing with the map."""
+        return any(board.agreement.survey_due for board in self._live)
+
+    @property
+    def suspect_leds(self) -> tuple[str, ...]:
+        """The LEDs that disagree most, while a survey is due."""
+        return self._names({led for board in self._live for led in board.agreement.suspects()})
 
     def locate(
         self, rss: ArrayLike, saturated: ArrayLike | None = None, time_s: float | None = None
     ) -> Fix:
-        frames = np.atleast_2d(np.asarray(rss, dtype=float))
+        """`rss` is (LEDs,) or (boards, LEDs), with NaN for a missing reading or a lost board."""
+        frames, usable = self._readings(rss, saturated)
+        gap_s = self._gap_s(time_s)
+        sightings: dict[int, Sighting] = {}
+        rejections: dict[int, list[int]] = {}
+        for index, board in enumerate(self._boards):
+            unusable = (~usable[index]).nonzero()[0].tolist()
+            if len(unusable) == frames.shape[1]:
+                continue
+            sighting, rejected = board.sight(frames[index], usable[index], gap_s)
+            rejections[index] = unusable + rejected
+            if sighting:
+                sightings[index] = self._by_method(sighting, frames[index], rejections[index])
+        self._live = [self._boards[index] for index in rejections]
+
+        fix, used = self._combined(sightings) if sightings else (Fix("none"), list(rejections))
+        lost = {led for index in used for led in rejections[index]}
+        names = self._names(lost) if used else self._map.led_ids
+        quality = "degraded" if names and fix.quality == "good" else fix.quality
+        return replace(
+            fix, quality=quality, leds_used=frames.shape[1] - len(names), leds_rejected=names
+        )
+
+    def _readings(self, rss: ArrayLike, saturated: ArrayLike | None) -> tuple[Floats, Mask]:
+        frames = np.array(rss, dtype=float, ndmin=2)
+        shape = len(self._boards), len(self._map.led_ids)
+        if frames.shape != shape:
+            raise InputError(
+                f"A frame has shape {np.shape(rss)}, but there are {shape[0]} board(s) and "
+                f"{shape[1]} LEDs. Give each board's reading of every LED, NaN where missing."
+            )
         usable = np.isfinite(frames)
+        if self._ceiling is not None:
+            usable &= frames < self._ceiling
         if saturated is not None:
-            usable &= ~np.asarray(saturated, dtype=bool)
-        board = int(usable.sum(axis=1).argmax())
-        kept = usable[board]
-        rejected = tuple(led for led, ok in zip(self._site.led_ids, kept, strict=True) if not ok)
-        if kept.sum() < 3:
-            return Fix("none", leds_used=int(kept.sum()), leds_rejected=rejected)
-        position_m = self._map.paper.locate(np.where(kept, frames[board], 0.0), kept)
-        variance_m2 = float(self._map.expected_error_m(position_m[None])[0]) ** 2
-        variance_m2 += sum(part**2 for part in self._offsets_m[board]) / 2
-        cov_m2 = (variance_m2, 0.0), (0.0, variance_m2)
-        quality = "degraded" if rejected else "good"
-        return Fix(quality, as_pair(position_m), cov_m2, None, None, int(kept.sum()), rejected)
+            usable &= np.logical_not(saturated)
+        return frames, usable
+
+    def _gap_s(self, time_s: float | None) -> float:
+        before_s, self._time_s = self._time_s, time_s
+        if time_s is None or before_s is None or not 0 < time_s - before_s < math.inf:
+            return _UNTIMED_GAP_S
+        return time_s - before_s
+
+    def _names(self, leds: set[int]) -> tuple[str, ...]:
+        return tuple(self._map.led_ids[led] for led in sorted(leds))
+
+    def _by_method(self, sighting: Sighting, rss: Floats, rejected: list[int]) -> Sighting:
+        """With one of the paper's methods: its position, and a covariance that reaches ours."""
+        if self._map.paper is None:
+            return sighting
+        kept = np.ones(len(rss), dtype=bool)
+        kept[rejected] = False
+        expected = self._map.expected_rss(sighting.position_m)[0]
+        # The paper knows no gain, so the frame is left alone unless the light has clearly changed.
+        if abs(math.log(sighting.gain)) > _PAPER_GAIN_BAND:
+            kept &= sighting.candidate.seen.lit > 0
+            rss = np.where(kept, rss, 0.0) / sighting.gain
+        x_m, y_m = self._search.table.clamp(
+            *as_pair(self._map.paper.locate(np.where(kept, rss, expected), kept))
+        )
+        ours_x, ours_y = sighting.position_m
+        cov_m2 = sighting.cov_m2.stretched(x_m - ours_x, y_m - ours_y, _PAPER_STRETCH)
+        good = sighting.good and self._boards[0].is_sharp(cov_m2)
+        return sighting._replace(position_m=(x_m, y_m), cov_m2=cov_m2, good=good)
+
+    def _combined(self, sightings: dict[int, Sighting]) -> tuple[Fix, list[int]]:
+        """The fix, and the boards that it rests on."""
+        boards = list(sightings)
+        if len(boards) == 1:
+            return self._alone(sightings[boards[0]], boards[0]), boards
+        rigid = fit_rigid(self._search.table, list(sightings.values()), self._offsets_m[boards])
+        if rigid and rigid.strain < _MOST_STRAIN:
+            return self._with_heading(rigid, list(sightings.values())), boards
+
+        best = min(boards, key=lambda i: (not sightings[i].good, sightings[i].cov_m2.longest_sd()))
+        sighting = sightings[best]
+        if rigid:  # The boards contradict their offsets, and either may be the one that is wrong.
+            apart_m = max(math.dist(sighting.position_m, s.position_m) for s in sightings.values())
+            cov_m2 = sighting.cov_m2.widened(plus=apart_m**2 / 4)
+            sighting = sighting._replace(cov_m2=cov_m2, good=False)
+        return self._alone(sighting, best), [best]
+
+    def _alone(self, sighting: Sighting, board: int) -> Fix:
+        """With no heading, the origin is anywhere on a circle around the photodiode."""
+        forward_m, left_m = self._offsets_m[board].tolist()
+        offset_var_m2 = (forward_m**2 + left_m**2) / 2
+        return Fix(
+            "good" if sighting.good else "degraded",
+            sighting.position_m,
+            sighting.cov_m2.widened(plus=offset_var_m2).rows(),
+            noise_share=self._noise_share(sighting),
+            offset_var_m2=offset_var_m2,
+        )
+
+    def _with_heading(self, rigid: RigidFit, sightings: list[Sighting]) -> Fix:
+        good = rigid.strain < _MOST_GOOD_STRAIN and all(each.good for each in sightings)
+        cov = rigid.cov if good else rigid.cov * max(rigid.strain / 2, 1.0)
+        # Photodiodes this close share the map's error, so only their noise averages away.
+        noise = min(self._noise_share(each) for each in sightings)
+        shared = noise + (1 - noise) * len(sightings)
+        return Fix(
+            "good" if good else "degraded",
+            as_pair(rigid.pose[:2]),
+            as_pairs(cov[:2, :2] * shared),
+            float(rigid.pose[2]),
+            float(cov[2, 2]),
+            noise_share=noise / shared,
+        )
+
+    def _noise_share(self, sighting: Sighting) -> float:
+        """Whatever has widened the covariance beyond the solver's own will not average away."""
+        outlook = self._map.outlook
+        share = outlook.values.item(outlook.grid.nearest_to(*sighting.position_m), 1)
+        own = sighting.candidate.slope.information.inverse().widened(self._map.trust.scale)
+        return share * min((own.xx + own.yy) / (sighting.cov_m2.xx + sighting.cov_m2.yy), 1.0)

@@ -14,7 +14,8 @@ class Fix:
     """Where a frame puts the robot. With quality `none` there is no position and no covariance.
 
     `noise_share` is the part of the covariance that is new in every frame, so that averaging
-    removes it. The rest is the map's error, which stays for as long as the robot does.
+    removes it. The rest is the map's error, which stays for as long as the robot does. Apart
+    from both, `offset_var_m2` was added on each axis for an `offset_m` that has no heading.
     """
 
     quality: Quality
@@ -25,6 +26,7 @@ class Fix:
     leds_used: int = 0
     leds_rejected: tuple[str, ...] = ()
     noise_share: float = 0.0
+    offset_var_m2: float = 0.0
 
 
 def as_pair(vector: Floats) -> Pair:

@@ -30,20 +30,36 @@ class Grid:
         along_x, along_y = np.clip(np.round(size_m / step_m), 3, max(nodes // 3, 3))
         return cls(low_m, high_m, (int(along_x), int(along_y)))
 
+    def __len__(self) -> int:
+        return self.shape[0] * self.shape[1]
+
     @cached_property
     def step_m(self) -> Floats:
-        return (self.high_m - self.low_m) / (np.array(self.shape, dtype=float) - 1)
+        return np.divide(self.high_m - self.low_m, np.array(self.shape, dtype=float) - 1)
 
     @cached_property
     def _strides(self) -> Indices:
         return np.array([self.shape[1], 1])
 
+    @cached_property
+    def _corner_m(self) -> Floats:
+        return self.low_m - self.step_m / 2
+
     def nodes_m(self) -> Floats:
-        return self.low_m + np.indices(self.shape, dtype=float).reshape(2, -1).T * self.step_m
+        nodes_m: Floats = self.low_m + np.indices(self.shape).reshape(2, -1).T * self.step_m
+        return nodes_m
 
     def nearest(self, points_m: Floats) -> Indices:
         """The number of the node nearest to each point. The points must be inside the area."""
-        return ((points_m - self.low_m) / self.step_m + 0.5).astype(np.intp) @ self._strides
+        nodes: Indices = (
+            ((points_m - self._corner_m) / self.step_m).astype(np.intp).dot(self._strides)
+        )
+        return nodes
+
+    def nearest_to(self, x_m: float, y_m: float) -> int:
+        """The same for one point, without numpy's overhead."""
+        (left_m, bottom_m), (step_x_m, step_y_m) = self._corner_m.tolist(), self.step_m.tolist()
+        return int((x_m - left_m) / step_x_m) * self.shape[1] + int((y_m - bottom_m) / step_y_m)
 
 
 @dataclass(frozen=True, eq=False)

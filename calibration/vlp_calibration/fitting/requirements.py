@@ -1,0 +1,109 @@
+"""What each method needs of the site file and the survey, and what to say when it is lacking."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Floats, Settings, Site
+from vlp_positioning.survey import Survey
+
+_FEWEST_WITH_LED_POSITIONS = 4
+_FEWEST_WITHOUT = 6
+_FEWEST_READINGS = 3
+_SAME_PLACE_M = 0.01
+_THINNEST = 0.03  # the survey's spread across its longest direction, over the site's shorter side
+_LEAST_CHANGE = 0.02
+
+
+def fewest_points(site: Site, settings: Settings) -> int:
+    """The smallest survey that `fit` takes. Zero means that it needs none."""
+    if settings.method == "nls" and given_powers(site) is not None:
+        return 0
+    fewest = _FEWEST_WITH_LED_POSITIONS if has_led_positions(site) else _FEWEST_WITHOUT
+    return max(fewest, settings.k + 1) if settings.model in ("knn", "kappa") else fewest
+
+
+def has_led_positions(site: Site) -> bool:
+    return all(led.position_m is not None for led in site.leds)
+
+
+def given_powers(site: Site) -> Floats | None:
+    """Each LED's power, if the site file gives enough optics to predict RSS with no survey."""
+    powers_w = [led.power_w for led in site.leds]
+    if has_led_positions(site) and site.receiver.area_cm2 and all(powers_w):
+        return np.array(powers_w, dtype=float)
+    return None
+
+
+def check_settings(site: Site, settings: Settings) -> None:
+    if len(site.leds) < 2:
+        raise InputError("One LED cannot give a position. List at least 3 in the site file.")
+    if settings.method == "fingerprint" and settings.model in ("kappa", "gp"):
+        raise InputError(
+            f'[positioning]: method "fingerprint" has no model "{settings.model}". '
+            'Use "knn", "svr" or "auto", or method "da-nls".'
+        )
+    if settings.method != "nls" and settings.model != "kappa":
+        return
+    choice = 'method "nls"' if settings.method == "nls" else 'model "kappa"'
+    for led in site.leds:
+        if led.position_m is None or led.position_m[2] <= site.receiver.height_m:
+            raise InputError(
+                f"[positioning]: {choice} needs each LED's place above the photodiode, and "
+                f"{led.id} has none. Give its position_m, or use the default method and model."
+            )
+
+
+def usable_survey(site: Site, survey: Survey | None, settings: Settings) -> Survey:
+    """The survey with saturated and absurd readings made missing, if it can give a map."""
+    fewest = max(fewest_points(site, settings), _FEWEST_WITH_LED_POSITIONS)
+    if survey is None:
+        raise InputError(
+            "There is no survey to fit. Walk one with `vlpd calibrate`, "
+            "or read a table with `vlpd survey import`."
+        )
+    if survey.rss.shape != (len(survey), len(site.leds)) or not np.isfinite(survey.points_m).all():
+        raise InputError(
+            f"The survey needs an x, a y and {len(site.leds)} readings at every point. "
+            "Read it with the site file that it is to be fitted for."
+        )
+    ceiling = np.inf if site.receiver.ceiling is None else site.receiver.ceiling
+    rss = np.where(np.isfinite(survey.rss) & (survey.rss < ceiling), survey.rss, np.nan)
+    points_m = survey.points_m[np.isfinite(rss).any(axis=1)]
+    places = len(np.unique(np.round(points_m / _SAME_PLACE_M), axis=0))
+    if places < fewest:
+        raise InputError(
+            f"The survey has too few points: {places}, and a map needs at least {fewest}. "
+            "Survey more of the site; 25 points in a grid is a good start."
+        )
+    _check_readings(site, rss)
+    _check_spread(site, points_m)
+    return replace(survey, rss=rss)
+
+
+def _check_readings(site: Site, rss: Floats) -> None:
+    for led, count in zip(site.led_ids, np.isfinite(rss).sum(axis=0), strict=True):
+        if count < _FEWEST_READINGS:
+            raise InputError(
+                f"The survey has only {count} readings of {led} that are neither missing nor "
+                f"saturated. Survey again with {led} working, or take it out of the site file."
+            )
+    least = max(site.receiver.floor or 0.0, 0.0)
+    brightest = np.nanmax(rss, axis=0)
+    changing = brightest - np.nanmin(rss, axis=0) > _LEAST_CHANGE * np.abs(brightest)
+    if np.count_nonzero(changing & (brightest > least)) < 2:
+        raise InputError(
+            "The survey shows fewer than two LEDs whose light changes from place to place. "
+            "Check with `vlpd monitor` that the board sees the LEDs, and survey again."
+        )
+
+
+def _check_spread(site: Site, points_m: Floats) -> None:
+    across_m = np.linalg.svd(points_m - points_m.mean(axis=0), compute_uv=False)[1]
+    thin = across_m / np.sqrt(len(points_m)) < _THINNEST * min(site.high_m - site.low_m)
+    if thin and not has_led_positions(site):
+        raise InputError(
+            "The survey's points lie along one line, so it cannot tell one side from the other. "
+            "Add points off that line, or give each LED's position_m."
+        )

@@ -1,0 +1,111 @@
+"""Locates each survey point as if it had been left out, and learns from that what to trust."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from vlp_calibration.fitting.gp import GpFit
+from vlp_positioning.cost import FREEDOM
+from vlp_positioning.geometry import Floats
+from vlp_positioning.light_map import Light, Trust
+from vlp_positioning.photodiode import Photodiode
+from vlp_positioning.raster import Grid, Raster
+from vlp_positioning.search import Search
+from vlp_positioning.verdict import judge
+
+_ELLIPSE_95 = -2 * math.log(0.05)
+_KNOWN_GAIN_VARIANCE = 0.005**2
+_ERROR_FREEDOM = 6.0
+_TRUST_IN_SOLVER = 10.0  # in survey points
+_OUTLOOK_NODES = 1600
+_MOST_NOISE_SHARE = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Trials:
+    """For each survey point: the error (2,), the solver's covariance (2, 2) and the misfit."""
+
+    errors_m: Floats
+    covs_m2: Floats
+    misfits: Floats
+
+
+def locate_left_out(
+    gp: GpFit, points_m: Floats, floor: float | None, progress: Callable[[float], None]
+) -> Trials:
+    """Leaving a point out moves the map near it by that point's leave-one-out miss.
+
+    So the miss is added to the full map's light there, and the frame that makes is located in
+    the full map, with the variance that the map would have had. No map has to be fitted again.
+    """
+    light, left_out = gp.light, gp.left_out
+    noise = left_out.extra_sd * np.random.default_rng(0).standard_normal(left_out.misses.shape)
+    frames = light.rss.at(points_m) + left_out.misses + noise
+    variance = np.nan_to_num(left_out.sd**2 + left_out.extra_sd**2 - light.sd.at(points_m) ** 2)
+    search = Search(light)
+    board = Photodiode(search, light, Trust(), floor)
+    blurs = FREEDOM * np.maximum(variance, 0) / search.table.unit**2
+    found_m, covs_m2, misfits = [], [], []
+    for number, (rss, blur) in enumerate(zip(frames, blurs, strict=True), start=1):
+        usable = np.isfinite(rss)
+        seen = board.observation(board.scaled(rss, usable), usable * 1.0, 1, _KNOWN_GAIN_VARIANCE)
+        best = min(search.candidates(replace(seen, blur=blur)), key=lambda each: each.cost)
+        found_m.append(best[:2])
+        covs_m2.append(best.slope.information.inverse().rows())
+        misfits.append(judge(best, 1.0).misfit)
+        progress(number / len(frames))
+    return Trials(np.array(found_m) - points_m, np.array(covs_m2), np.array(misfits))
+
+
+def learn_trust(trials: Trials) -> Trust:
+    """The covariance's shape by likelihood, then its size so that the 95% ellipse holds 95%."""
+    variances_m2, axes = np.linalg.eigh(trials.covs_m2)
+    squares_m2 = np.einsum("nij,ni->nj", axes, trials.errors_m) ** 2
+    usual_m2 = float(np.median(variances_m2))
+
+    def cost(logs: Floats) -> float:
+        widened_m2 = np.exp(logs[0]) * variances_m2 + np.exp(logs[1]) * usual_m2
+        distances = (squares_m2 / widened_m2).sum(axis=1)
+        misses = (_ERROR_FREEDOM / 2 + 1) * np.log1p(distances / _ERROR_FREEDOM).sum()
+        prior = (logs[0] / 0.5) ** 2 + ((logs[1] + 1) / 3) ** 2
+        return float(misses + (np.log(widened_m2).sum() + prior) / 2)
+
+    scale, slip = np.exp(minimize(cost, np.array([0.0, -1.0]), method="Nelder-Mead").x)
+    distances = (squares_m2 / (scale * variances_m2 + slip * usual_m2)).sum(axis=1)
+    count = len(distances)
+    # A small survey cannot show its own tail, so there the tail of Student's t stands in.
+    tail = _ERROR_FREEDOM * (0.05 ** (-2 / _ERROR_FREEDOM) - 1)
+    shown = min(float(np.quantile(distances, 0.95)), 2 * tail)
+    size = (count * shown + 50 * tail) / (count + 50) / _ELLIPSE_95
+    misfit = (np.minimum(trials.misfits, 4).sum() + _TRUST_IN_SOLVER) / (count + _TRUST_IN_SOLVER)
+    return Trust(float(size * scale), math.sqrt(size * slip * usual_m2), float(misfit))
+
+
+def outlook(light: Light, sensor_sd: Raster, trust: Trust, floor: float | None) -> Raster:
+    """Across the site: the median error to expect, and the share of its variance that is noise."""
+    fine = light.rss.grid
+    grid = Grid.over(fine.low_m, fine.high_m, _OUTLOOK_NODES)
+    nodes_m = grid.nodes_m()
+    sd = light.sd.at(nodes_m)
+    slopes = np.stack(
+        [
+            (light.rss.at(nodes_m + step_m) - light.rss.at(nodes_m - step_m)) / (2 * step_m.sum())
+            for step_m in np.diag(fine.step_m)
+        ],
+        axis=1,
+    )
+    on_edge = (np.isclose(nodes_m, fine.low_m) | np.isclose(nodes_m, fine.high_m))[..., None]
+    slopes *= (1 + on_edge) / sd[:, None]
+    if floor is not None:
+        slopes *= light.rss.at(nodes_m)[:, None] > floor
+    anywhere = np.diag(4 / (fine.high_m - fine.low_m) ** 2)
+    covs_m2 = np.linalg.inv(slopes @ slopes.transpose(0, 2, 1) + anywhere)
+    total_m2 = np.trace(covs_m2, axis1=1, axis2=2)
+    noise_m2 = np.square(covs_m2 @ slopes * (sensor_sd.at(nodes_m) / sd)[:, None]).sum(axis=(1, 2))
+    # For a round Gaussian error, the median distance is √(ln 2) of the root mean square.
+    median_m = np.sqrt(math.log(2) * (trust.scale * total_m2 + 2 * trust.slip_m**2))
+    share = np.minimum(noise_m2 / total_m2, _MOST_NOISE_SHARE)
+    return Raster.of(grid, np.column_stack([median_m, share]))
