@@ -1,7 +1,7 @@
 """The amplitude of each LED's flicker in one window of ADC samples."""
 
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +19,14 @@ def alias_hz(frequency_hz: Hertz, sample_rate_hz: float) -> Hertz:
     """Where a tone appears once sampled: between 0 and half the sample rate."""
     half_hz = sample_rate_hz / 2
     return abs((frequency_hz + half_hz) % sample_rate_hz - half_hz)
+
+
+class Tones(NamedTuple):
+    """One complex number per LED. A phasor's magnitude is the peak amplitude, in sample units."""
+
+    phasors: NDArray[np.complex128]
+    #: How each phasor changes from the window's start to its end. Zero for a steady tone.
+    trends: NDArray[np.complex128]
 
 
 class Demodulator:
@@ -41,13 +49,14 @@ class Demodulator:
         index = np.arange(size)
         phase = 2 * np.pi * np.outer([*frequencies_hz, *flicker_hz], index / sample_rate_hz)
         tones = np.stack([np.cos(phase), np.sin(phase)], axis=1).reshape(-1, size)
-        basis = np.vstack([tones, np.ones(size), np.linspace(-1, 1, size)])
+        self._ramp = np.linspace(-1, 1, size)
+        basis = np.vstack([tones, np.ones(size), self._ramp])
         weighted = basis * np.sin(np.pi * (index + 0.5) / size) ** 2
-        inverse = np.linalg.pinv(weighted @ basis.T, rcond=1e-8, hermitian=True)
-        self._kernel = inverse[: 2 * len(frequencies_hz)] @ weighted
+        self._kernel = np.linalg.pinv(weighted @ basis.T, rcond=1e-8, hermitian=True) @ weighted
+        self._led_kernel = self._kernel[: 2 * len(frequencies_hz)]
+        self._steady_trend = (self._led_kernel * self._ramp) @ basis.T
 
-    def amplitudes(self, window: NDArray[np.float64]) -> NDArray[np.float64]:
-        """Peak amplitudes, shape (LEDs,), in the unit of the samples."""
+    def fit(self, window: NDArray[np.float64]) -> Tones:
         parts = self._kernel @ window
-        amplitudes: NDArray[np.float64] = np.hypot(parts[0::2], parts[1::2])
-        return amplitudes
+        trends = self._led_kernel @ (window * self._ramp) - self._steady_trend @ parts
+        return Tones(parts[: len(trends)].view(np.complex128), trends.view(np.complex128))

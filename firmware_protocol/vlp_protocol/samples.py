@@ -13,6 +13,7 @@ from vlp_protocol.diagnosis import Look, describe
 from vlp_protocol.frame import Frame
 from vlp_protocol.splitter import Splitter
 from vlp_protocol.stream import StreamSpec
+from vlp_protocol.window_checks import SlipWatch, has_spike, is_clipped, within
 
 _LONGEST_SAMPLE = 32
 #: No ADC reads this much, and sums of such values could overflow.
@@ -26,10 +27,6 @@ _CLEAN_RUN = 16
 _TABLE_LINES = 8
 #: Windows' worth of frames to lose in a row before calling the damage a problem.
 _PATIENCE_WINDOWS = 3
-#: Where common converters clip, for a site file that gives no adc_range.
-_USUAL_CEILINGS = frozenset(2.0**bits - 1 for bits in (8, 10, 12, 14, 15, 16))
-#: The share of a window at such a value that is clipping and not chance.
-_PILE_UP = 0.01
 
 _KEEPS_BREAKING = (
     "the board's samples are damaged too often to fill a window. Check the cable, that the "
@@ -50,6 +47,7 @@ class SamplesDecoder(Decoder):
         self._size = round(spec.window_s * self._rate_hz)
         self._step = max(1.0, spec.step_s * self._rate_hz)
         self._demodulator = Demodulator(frequencies_hz, self._rate_hz, self._size)
+        self._slips = SlipWatch(self._size, math.ceil(self._size / self._step))
         self._splitter = Splitter(b",", _LONGEST_SAMPLE)
         self._table = _TableWatch(len(spec.led_ids))
         self._samples = array("d")
@@ -110,20 +108,25 @@ class SamplesDecoder(Decoder):
         if fault := self._fault_in(window):
             self._lose_window(fault)
             return None
+        tones = self._demodulator.fit(window)
+        clipped = is_clipped(window, self._spec.adc_range)
+        if not clipped and self._slips.slipped(window, tones):
+            self._lose_window(_KEEPS_BREAKING)
+            return None
         self._understood()
         self._mismatch = None
         self._last_frame_end = end
-        rss = tuple(self._demodulator.amplitudes(window).tolist())
+        rss = tuple(np.abs(tones.phasors).tolist())
         # Clipping flattens the sum of all the lights, so no LED's amplitude can be trusted.
-        saturated = (_is_clipped(window, self._spec.adc_range),) * len(rss)
+        saturated = (clipped,) * len(rss)
         half_us = 1e6 * self._size / 2 / self._rate_hz
         middle_us = 1e6 * end / self._rate_hz - half_us
         return Frame(rss, saturated, seq, round(middle_us), round(half_us))
 
     def _fault_in(self, window: NDArray[np.float64]) -> str | None:
-        if self._clean_run < self._size or _has_spike(window, len(self._spec.led_ids)):
+        if self._clean_run < self._size or has_spike(window, len(self._spec.led_ids)):
             return _KEEPS_BREAKING
-        return None if _within(window, self._spec.adc_range) else _OUT_OF_RANGE
+        return None if within(window, self._spec.adc_range) else _OUT_OF_RANGE
 
     def _lose_window(self, cause: str) -> None:
         self.counts["lost"] += 1
@@ -161,29 +164,6 @@ class _TableWatch:
             self._full_lines = 0
             self._other_lines += 1
             self.found = self.found and self._other_lines < _TABLE_LINES
-
-
-def _has_spike(window: NDArray[np.float64], led_count: int) -> bool:
-    """Whether a sample lost a digit or ran into its neighbour: it parses, but stands far out."""
-    mean = window.mean()
-    deviation = np.abs(window - mean)
-    # Many LEDs in phase make a sharp peak of their own. In the dark, one count is no spike.
-    usual = (10 + led_count / 2) * deviation.mean()
-    return bool(deviation.max() > max(usual, 0.05 * abs(mean)))
-
-
-def _within(window: NDArray[np.float64], adc_range: tuple[float, float] | None) -> bool:
-    return adc_range is None or bool(adc_range[0] <= window.min() and window.max() <= adc_range[1])
-
-
-def _is_clipped(window: NDArray[np.float64], adc_range: tuple[float, float] | None) -> bool:
-    lowest, highest = float(window.min()), float(window.max())
-    if adc_range is not None:
-        return lowest <= adc_range[0] or highest >= adc_range[1]
-    rails = [highest] if highest in _USUAL_CEILINGS else []
-    if lowest == 0 < highest:
-        rails.append(lowest)
-    return any(np.count_nonzero(window == rail) > _PILE_UP * len(window) for rail in rails)
 
 
 class SamplesEncoder(Encoder):

@@ -124,7 +124,7 @@ def test_the_c_demodulator_agrees_with_the_hosts_to_a_thousandth_of_the_range(
     samples = np.round(square_waves(plan, rss, 8000, 0.1 * top, mains=0.2 * top, noise=0.5))
     host = Demodulator(plan, 8000, window)
     measured, clipped = zip(*c_demodulate(core, samples, plan, window, adc_bits), strict=True)
-    expected = np.array([host.amplitudes(each) for each in samples.reshape(-1, window)])
+    expected = np.abs([host.fit(each).phasors for each in samples.reshape(-1, window)])
     assert np.array(measured) == pytest.approx(expected, abs=top / 1000)
     assert not any(clipped)
 

@@ -17,7 +17,7 @@ def worst_error(frequencies_hz, sample_rate_hz, window_s):
     true_hz = frequencies_hz * (1 + np.random.default_rng(0).uniform(-5e-5, 5e-5, count))
     light = square_waves(true_hz, np.ones((30 * size, count)), sample_rate_hz, mains=1)
     demodulator = Demodulator(frequencies_hz, sample_rate_hz, size)
-    return max(np.abs(demodulator.amplitudes(w) - 1).max() for w in light.reshape(-1, size))
+    return max(np.abs(abs(demodulator.fit(w).phasors) - 1).max() for w in light.reshape(-1, size))
 
 
 def test_the_flaws_of_a_published_plan_are_named():

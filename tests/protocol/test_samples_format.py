@@ -109,6 +109,35 @@ def test_a_damaged_sample_costs_the_windows_that_hold_it_and_no_others(damage):
     assert not problems
 
 
+@pytest.mark.parametrize("missing", [1, 2, 7, 64, 333])
+def test_samples_that_vanish_whole_cost_the_windows_that_they_would_spoil(missing):
+    samples = np.delete(adc(5), range(4130, 4130 + missing))
+    frames, decoder, problems = decode(SPEC, printed(samples))
+    assert np.array([frame.rss for frame in frames]) / RSS == pytest.approx(1, abs=0.1)
+    assert 4 <= decoder.counts["lost"] <= 10
+    assert not problems
+
+
+def test_motion_and_leds_off_their_frequencies_are_not_taken_for_lost_samples():
+    time_s = np.arange(40_000) / 2000
+    swelling = 60 + 50 * np.sin(np.outer(time_s, [1.0, 2.0, 0.5, 1.5]))
+    true_hz = np.add(SPEC.frequencies_hz, [0.3, -0.3, 0.1, 0])
+    samples = np.round(square_waves(true_hz, swelling, 2000, 1500, mains=300, noise=3))
+    assert decode(SPEC, printed(samples))[1].counts["lost"] == 0
+
+
+def test_noise_in_the_dark_is_not_taken_for_lost_samples():
+    samples = np.round(np.random.default_rng(0).normal(500, 3, 100_000))
+    assert decode(SPEC, printed(samples))[1].counts["lost"] == 0
+
+
+def test_frames_resume_when_an_led_takes_another_frequency_for_good():
+    drifted = replace(SPEC, frequencies_hz=np.add(SPEC.frequencies_hz, [0, 0, 0, 0.5]))
+    frames, _, problems = decode(SPEC, printed([*adc(3), *adc(5, spec=drifted)]))
+    assert [frame.seq for frame in frames[-25:]] == list(range(46, 71))
+    assert not problems
+
+
 def test_a_lamp_switched_on_loses_next_to_no_frames():
     frames, _, _ = decode(SPEC, printed(adc(ambient=np.where(np.arange(8000) < 4100, 500, 2500))))
     assert len(frames) >= 30
