@@ -6,6 +6,7 @@ from typing import Self
 
 from vlp_calibration.store import Receipt, SurveyInfo, SurveyStore
 from vlp_calibration.walk.ledger import Ledger, Place, Step, steps_of
+from vlp_calibration.walk.plan import plan_usual
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 
@@ -22,8 +23,10 @@ class StoredWalk:
         self.survey_id = survey_id
 
     @classmethod
-    def start(cls, store: SurveyStore, site: Site, plan: Sequence[Place]) -> Self:
-        return cls(store, site, Ledger(Step("plan", *stop) for stop in enumerate(plan)))
+    def start(cls, store: SurveyStore, site: Site, plan: Sequence[Place] | None) -> Self:
+        """With no plan, the usual grid is walked."""
+        stops = enumerate(plan or plan_usual(site))
+        return cls(store, site, Ledger(Step("plan", *stop) for stop in stops))
 
     @classmethod
     def resume(cls, store: SurveyStore, site: Site, survey_id: int) -> Self:
@@ -72,6 +75,15 @@ class StoredWalk:
             receipts = self._store.receipts(previous.id) if previous and previous.finished else []
             receipts = receipts[-1:]
         return next((receipt for receipt in receipts if receipt.id == command_id), None)
+
+
+def choose_walk(store: SurveyStore, site: Site, plan: Sequence[Place] | None) -> StoredWalk:
+    """The unfinished walk, unless there is none or it had another plan: then a new one."""
+    if unfinished := unfinished_walk(store):
+        stored = StoredWalk.resume(store, site, unfinished.id)
+        if plan is None or stored.began_with(plan):
+            return stored
+    return StoredWalk.start(store, site, plan)
 
 
 def unfinished_walk(store: SurveyStore) -> SurveyInfo | None:

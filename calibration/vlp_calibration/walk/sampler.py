@@ -127,12 +127,21 @@ class Sampler:
         enough = len(rss) >= NOISE_FRAMES * self._overlap
         if not enough and (self._span_s < NOISE_S or len(rss) < 6 * self._overlap):
             return None
-        stated = self._site.receiver.noise_sd or 0.0
-        most = max(MOST_NOISE * float(np.median(rss, axis=0).max()), 2 * stated)
         noise = steadiness.frame_noise(rss, self._overlap)
-        return noise if noise.max() <= most else None
+        return np.where(noise <= self._most_noise(rss), noise, 0.0)
+
+    def _most_noise(self, rss: Floats) -> float:
+        stated = self._site.receiver.noise_sd or 0.0
+        return max(MOST_NOISE * float(np.median(rss, axis=0).max()), 2 * stated)
 
     def _unsteadiness(self, rss: Floats, noise: Floats) -> str:
+        if len(rss) > 2 * self._overlap:
+            wild = steadiness.frame_noise(rss, self._overlap) > self._most_noise(rss)
+            if wild.sum() > max(1, len(wild) // 2):
+                return (
+                    "The readings jump about: the robot is moving or shaking. "
+                    "If the board really is this noisy, give noise_sd in the site file."
+                )
         shadowed = steadiness.passing_shadow(rss, noise, self._overlap)
         if shadowed.any():
             return f"A shadow passed over {self._names(shadowed)}. Stand back and try again."

@@ -35,8 +35,9 @@ def frame_noise(rss: Floats, overlap: int) -> Floats:
     noise = kept.mean(axis=0) / (0.5586 * np.sqrt(6))
     # Few frames, or a floor that cuts the noise off, make an LED look quieter than the others.
     level = np.median(rss, axis=0)
-    lit = (noise > 0) & (level > 0)
-    if not lit.any():
+    lit = np.argsort(-level)[: max(3, len(level) // 2)]
+    lit = lit[level[lit] > 0]
+    if not len(lit):
         return np.asarray(noise)
     as_bright = np.clip(level[:, None] / level[lit], 0.0, 1.0)
     return np.asarray(np.maximum(noise, np.median(noise[lit] * np.sqrt(as_bright), axis=1)))

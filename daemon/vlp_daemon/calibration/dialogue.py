@@ -54,7 +54,7 @@ class Dialogue:
         if request not in self._requests:
             self.message, self.refused = f"Say one of: {', '.join(self._requests)}.", True
             return
-        self._answer(lambda: self._requests[request](_parse_numbers(numbers)))
+        self._answer(lambda: self._requests[request](parse_numbers(numbers)))
 
     def advance(self, progress: Callable[[float], None] | None = None) -> None:
         """Listens to the board for a moment; stores a point when it is ready; fits when due."""
@@ -157,7 +157,7 @@ class Dialogue:
             self._changed()
             return "Back to the points that are left."
         if self.outcome:
-            return self._extend(list(self.outcome.review.suggestions_m), check=False)
+            return self._extend(self.outcome.suggestions_m, check=False)
         return self._extend(plan_usual(self.walk.site), check=False)
 
     def _check(self, _numbers: list[float]) -> str:
@@ -177,9 +177,10 @@ class Dialogue:
 
     def _accept(self, _numbers: list[float]) -> str:
         outcome = self._need_outcome()
-        if outcome.objection and not self._warned:
+        doubt = "The set-up seems wrong." if outcome.review.wiring else outcome.objection
+        if doubt and not self._warned:
             self._warned = True
-            raise RefusedError(f"{outcome.objection} Accept once more to use it all the same.")
+            raise RefusedError(f"{doubt} Accept once more to use this map all the same.")
         self.session.accept(outcome)
         self.over = True
         return ""
@@ -194,7 +195,7 @@ class Dialogue:
         return self.outcome
 
 
-def _parse_numbers(text: str) -> list[float]:
+def parse_numbers(text: str) -> list[float]:
     """Takes "1.5 2", "1.5,2", "(1.5, 2)" and, with decimal commas, "1,5 2"."""
     words = [word.rstrip(",") for word in re.sub(r"[();]", " ", text).split() if word != ","]
     if len(words) == 1 and words[0].count(",") <= 2:

@@ -107,7 +107,7 @@ def _prompt(dialogue: Dialogue) -> None:
     if (outcome := dialogue.outcome) and not dialogue.refused:
         for sentence in (outcome.review.verdict, *outcome.findings()):
             _say(sentence)
-        if places_m := outcome.review.suggestions_m:
+        if places_m := outcome.suggestions_m:
             _say(f"More points would help most at {', '.join(map(say_place, places_m))}.")
     _say("Say: accept, retake [N], correct N X Y, skip N, more, check, undo, quit.")
 

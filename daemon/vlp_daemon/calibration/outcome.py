@@ -1,6 +1,7 @@
 """The end of a walk: its map, and all that a user should know before accepting it."""
 
 import math
+import statistics
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -9,7 +10,8 @@ from vlp_calibration.mapfile import load_map
 from vlp_calibration.review import Review, review_survey
 from vlp_calibration.review.words import length_in_words
 from vlp_calibration.walk.board_check import BoardCheck
-from vlp_calibration.walk.ledger import Ledger
+from vlp_calibration.walk.ledger import Ledger, Place
+from vlp_calibration.walk.plan import SAME_PLACE_M
 from vlp_calibration.walk.wording import say_count, say_leds
 from vlp_daemon.site_file import SiteFile
 from vlp_positioning.errors import InputError
@@ -18,16 +20,21 @@ from vlp_positioning.geometry import Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
 
+_FINE_M = 0.1
+# What made the user skip a point, such as a table, is likely to be this wide.
+_OBSTACLE_M = 0.3
+
 
 @dataclass(frozen=True)
 class Outcome:
-    """`suspects` and `check_errors_m` are by stop. A check point with no fix is infinitely off."""
+    """`suspects` are sentences by stop. A check point with no fix is infinitely off."""
 
     survey: Survey
     light_map: LightMap
     review: Review
     suspects: dict[int, str]
-    check_errors_m: dict[int, float]
+    suggestions_m: list[Place]
+    check_errors_m: list[float]
     unseen_leds: list[str]
     median_in_use_m: float | None
 
@@ -55,9 +62,11 @@ class Outcome:
         if self.check_errors_m:
             errors = (
                 length_in_words(error_m) if math.isfinite(error_m) else "no fix"
-                for error_m in self.check_errors_m.values()
+                for error_m in self.check_errors_m
             )
             found.append(f"Errors at the check points, kept out of the fit: {', '.join(errors)}.")
+            if statistics.median(self.check_errors_m) > max(3 * self.median_m, _FINE_M):
+                found.append("That is far worse than expected: add more points.")
         if self.objection:
             found.append(self.objection)
         elif self.median_in_use_m is not None:
@@ -85,19 +94,27 @@ def fit_and_review(
         light_map,
         review,
         suspects={stops[suspect.index]: suspect.sentence for suspect in review.suspects},
+        suggestions_m=[place_m for place_m in review.suggestions_m if _is_free(place_m, ledger)],
         check_errors_m=_check_errors_m(site, ledger, light_map),
         unseen_leds=BoardCheck(site, survey).unseen_leds,
         median_in_use_m=_median_in_use_m(site_file),
     )
 
 
-def _check_errors_m(site: Site, ledger: Ledger, light_map: LightMap) -> dict[int, float]:
+def _is_free(place_m: Place, ledger: Ledger) -> bool:
+    return all(
+        math.dist(place_m, stop.place_m) > (_OBSTACLE_M if stop.skipped else SAME_PLACE_M)
+        for stop in ledger.stops
+    )
+
+
+def _check_errors_m(site: Site, ledger: Ledger, light_map: LightMap) -> list[float]:
     checks = ledger.survey(len(site.leds), check=True)
-    errors_m = {}
-    for stop, place_m, rss in zip(ledger.measured(True), checks.points_m, checks.rss, strict=True):
-        found_m = Estimator(site, light_map).locate(rss).position_m
-        errors_m[stop] = math.dist(found_m, place_m) if found_m else math.inf
-    return errors_m
+    found_m = (Estimator(site, light_map).locate(rss).position_m for rss in checks.rss)
+    return [
+        math.dist(found, place_m) if found else math.inf
+        for found, place_m in zip(found_m, checks.points_m, strict=True)
+    ]
 
 
 def _median_in_use_m(site_file: SiteFile) -> float | None:

@@ -20,7 +20,7 @@ COLOURS = {
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_HEIGHT = 40, 120, 40
 _MESSAGE_LINES = 2
 _MOST_NUMBERED = 64
-_WALKING_KEYS = "[Enter] record  [s] skip  [u] undo  [r] retake  [c] correct  [f] finish  [q] quit"
+_WALKING_KEYS = "[Enter] record  [s]kip  [u]ndo  [r]etake  [c]orrect x y  [f]inish  [q]uit"
 
 
 @dataclass
@@ -50,7 +50,7 @@ def question(dialogue: Dialogue, key: str) -> Question | None:
 def checking(dialogue: Dialogue, now_s: float, width: int, height: int) -> list[str]:
     width, height = _clamp(width, height)
     session = dialogue.session
-    keys = "[Enter] go on all the same  [q] quit" if session.walk.board_check.done else "[q] quit"
+    keys = "[Enter] go on all the same  [q]uit" if session.walk.board_check.done else "[q]uit"
     head = [_title(dialogue, width), "", *_wrap([session.board_trouble() or ""], width), ""]
     bars = _bars(dialogue, now_s, min(width, 76), height - len(head) - 2)
     return _page(head + bars, [keys], height)
@@ -61,7 +61,7 @@ def walking(
 ) -> list[str]:
     width, height = _clamp(width, height)
     head = [_title(dialogue, width), "", *dialogue.directions()]
-    keys = "[Esc] stop measuring  [q] quit" if dialogue.walk.measuring else _WALKING_KEYS
+    keys = "[Esc] stop measuring  [q]uit" if dialogue.walk.measuring else _WALKING_KEYS
     foot = _foot(dialogue, asked, _walking_news(dialogue), [keys], width)
     rows = height - len(head) - len(foot)
     plan = _plan(dialogue, asked is not None, width * 11 // 20, rows)
@@ -84,12 +84,10 @@ def fitting(dialogue: Dialogue, share: float, width: int, height: int) -> list[s
 def reviewing(dialogue: Dialogue, asked: Question | None, width: int, height: int) -> list[str]:
     width, height = _clamp(width, height)
     outcome = dialogue.outcome
-    more = "back to the walk" if dialogue.walk.target is not None else "more points"
+    more = "[m]ore: back to the walk" if dialogue.walk.target is not None else "[m]ore points"
     keys = [
-        f"[a] accept this map  [m] {more}  [k] check points  [q] quit"
-        if outcome
-        else f"[m] {more}  [q] quit",
-        "[r] retake a point  [c] correct its place  [s] leave it out  [u] undo",
+        f"[a]ccept this map  {more}  chec[k] points  [q]uit" if outcome else f"{more}  [q]uit",
+        "[r]etake a point  [c]orrect its place  [s]kip it  [u]ndo",
     ]
     foot = _foot(dialogue, asked, "", keys, width)
     head = [_title(dialogue, width), ""]
@@ -97,7 +95,7 @@ def reviewing(dialogue: Dialogue, asked: Question | None, width: int, height: in
     if outcome:
         head += _wrap([outcome.review.verdict], width)
         findings = outcome.findings()
-        if places_m := outcome.review.suggestions_m:
+        if places_m := outcome.suggestions_m:
             findings.append(
                 f"{say_count(len(places_m), 'more point')} (+) would help most at "
                 + ", ".join(say_place(place_m).replace(" ", "\0") for place_m in places_m)
@@ -153,7 +151,7 @@ def _plan(dialogue: Dialogue, numbered: bool, width: int, height: int) -> list[s
     numbered = numbered and len(stops) <= _MOST_NUMBERED
     marks = [] if numbered else led_marks(dialogue.walk.site)
     if outcome:
-        marks += [Mark(place_m, "+") for place_m in outcome.review.suggestions_m]
+        marks += [Mark(place_m, "+") for place_m in outcome.suggestions_m]
     for number, stop in enumerate(stops, 1):
         done = str(number) if numbered and not stop.check else "✓"
         marks.append(Mark(stop.place_m, "✗" if stop.skipped else "·" if stop.waiting else done))

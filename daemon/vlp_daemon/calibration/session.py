@@ -15,6 +15,8 @@ from vlp_daemon.calibration.outcome import Outcome, fit_and_review
 from vlp_daemon.site_file import SiteFile
 from vlp_daemon.state import install_map
 from vlp_positioning.errors import InputError
+from vlp_protocol.planner import find_flaws
+from vlp_protocol.stream import StreamSpec
 
 TICK_S = 0.05
 _MOST_BACKLOG_READS = 100
@@ -40,6 +42,7 @@ class Session:
         self.accepted: Outcome | None = None
         self.frames = 0
         self._boards = boards
+        self._beating_leds = _beating_leds(self.board.config.stream)
         self._carry = carry
         self._carry_to(None)
 
@@ -116,6 +119,11 @@ class Session:
             return f"Checking that board {self.board.config.id} sends, and sees every LED."
         if unseen := check.unseen_leds:
             return f"Not seen so far: {say_leds(unseen)}. Check the lamp, unless it is far away."
+        if self._beating_leds and not self.stored.ledger.measured():
+            return (
+                f"The readings of {say_leds(self._beating_leds)} may waver, since frequencies "
+                "clash. Best run `vlpd doctor`, and change them before the survey."
+            )
         return None
 
     def _carry_to(self, place_m: Place | None) -> None:
@@ -123,3 +131,12 @@ class Session:
             self._carry(place_m)
         elif self._carry and self.walk.target is not None:
             self._carry(self.stored.ledger.stops[self.walk.target].place_m)
+
+
+def _beating_leds(stream: StreamSpec) -> list[str]:
+    """A slow beat looks steady at its crest, so only the frequency plan can tell of it."""
+    if stream.format != "samples" or stream.sample_rate_hz is None:
+        return []
+    plan_hz = {led: hz for led, hz in zip(stream.led_ids, stream.frequencies_hz, strict=True) if hz}
+    flawed = {flaw.led for flaw in find_flaws(plan_hz, stream.sample_rate_hz, stream.window_s)}
+    return [led for led in stream.led_ids if led in flawed]

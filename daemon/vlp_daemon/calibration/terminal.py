@@ -40,12 +40,12 @@ class _Terminal:
         self._drawn_s = 0.0
 
     def run(self) -> None:
-        dialogue, check = self._dialogue, self._session.walk.board_check
+        dialogue = self._dialogue
         while not dialogue.over:
             if dialogue.busy and not dialogue.walk.measuring:
                 self._fit()
             self._advance()
-            self._checking &= not check.done or bool(check.unseen_leds)
+            self._checking = self._checking and bool(self._session.board_trouble())
             for key in _keys():
                 self._press(key)
                 self._drawn_s = 0.0

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from vlp_calibration.store import SurveyStore
-from vlp_calibration.stored_walk import StoredWalk, unfinished_walk
+from vlp_calibration.stored_walk import StoredWalk, choose_walk, unfinished_walk
 from vlp_calibration.tables import read_points
 from vlp_calibration.walk.ledger import Place
 from vlp_calibration.walk.plan import is_inside, plan_grid, plan_points, plan_spacing, plan_usual
@@ -84,7 +84,7 @@ def calibrate(
         # The file is handed to the service's user now, since a kill would leave no chance to.
         with writing_state(site_file.state_dir):
             store = stack.enter_context(SurveyStore(site_file.state_dir))
-        stored = _choose_walk(store, site, plan, new, resume)
+        stored = _open_walk(store, site, plan, new, resume)
         session = Session(site_file, stored, boards, carry)
         earlier_id = store.in_use()
         with until_stopped():
@@ -123,22 +123,20 @@ def _refuse_a_busy_port(board: Board) -> None:
         raise InputError(board.problem)
 
 
-def _choose_walk(
+def _open_walk(
     store: SurveyStore, site: Site, plan: list[Place] | None, new: bool, survey_id: int | None
 ) -> StoredWalk:
     if survey_id is not None:
         return StoredWalk.resume(store, site, survey_id)
-    if unfinished := unfinished_walk(store):
-        if not new:
-            stored = StoredWalk.resume(store, site, unfinished.id)
-            if plan is None or stored.began_with(plan):
-                return stored
+    stored = StoredWalk.start(store, site, plan) if new else choose_walk(store, site, plan)
+    unfinished = unfinished_walk(store)
+    if unfinished and unfinished.points and stored.survey_id is None:
         print(
-            f"Starting a new survey. The unfinished one, of {say_count(unfinished.points, 'point')}"
-            f", is kept: `vlpd calibrate --resume {unfinished.id}` goes on with it.",
+            f"The unfinished survey of {say_count(unfinished.points, 'point')} is kept: "
+            f"`vlpd calibrate --resume {unfinished.id}` goes on with it.",
             file=sys.stderr,
         )
-    return StoredWalk.start(store, site, plan or plan_usual(site))
+    return stored
 
 
 def _front(remote: bool) -> Callable[[Session], None]:
