@@ -88,9 +88,7 @@ class BinaryDecoder(Decoder):
     def _fits_site(self, led_count: int, plan: int) -> bool:
         if led_count != len(self._spec.led_ids):
             self._mismatch = wrong_led_count(led_count, len(self._spec.led_ids))
-        elif self._any_plan_fits or plan in self._known_plans:
-            self._mismatch = None
-        elif plan == self._hello_plan:
+        elif self._any_plan_fits or plan in self._known_plans or plan == self._hello_plan:
             self._mismatch = self._hello_mismatch
         else:
             self._frames_without_hello += 1

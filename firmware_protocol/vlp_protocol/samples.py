@@ -24,7 +24,7 @@ _TO_COMMAS = bytes.maketrans(b" \t;\r_", b",,,\n?")
 #: This many readable samples in a row show that the stream is not garbage.
 _CLEAN_RUN = 16
 #: Lines to compare before deciding that they are frames of the text format.
-_TABLE_LINES = 8
+_TABLE_LINES = 16
 #: Windows' worth of frames to lose in a row before calling the damage a problem.
 _PATIENCE_WINDOWS = 3
 

@@ -15,6 +15,7 @@ LONGEST_LINE = 8192
 _LONGEST_NUMBER = 24
 #: One odd line is damage. This many alike in a row are how the sketch is written.
 _LINES_TO_BE_SURE = 3
+_FEWEST_READINGS = 3
 
 _SEPARATOR = re.compile(rb"\s*[,;]\s*|\s+")
 _PAIR = re.compile(rb"([A-Za-z]\w*)\s*[:=]\s*([^\s,;:=]*)(?:[\s,;]+|$)")
@@ -98,7 +99,9 @@ class TextDecoder(Decoder):
             label: _read_number(field) for label, field in fields.items() if self._is_led(label)
         }
         if not values:
-            # Readings under other names are a mismatch; a banner's "board: uno" is not.
+            # Readings under other names are a mismatch; a banner's "baud: 115200" is not.
+            if len(fields) < min(_FEWEST_READINGS, len(self._labels)):
+                raise ValueError("no readings")
             values = {label: _read_number(field) for label, field in fields.items()}
         if len(values) == len(self._labels) and all(label in values for label in self._labels):
             return [values[label] for label in self._labels]

@@ -109,6 +109,13 @@ def test_a_board_flashed_wrongly_gives_no_frame_even_if_its_hello_is_lost():
     assert decoder.problem is None
 
 
+def test_a_hello_that_differs_outweighs_frames_that_claim_the_sites_plan():
+    hello = packets.wrap(packets.pack_hello(Hello("top", (1.0, 2.0, 3.0, 4.0))))
+    frames, _, problems = decode(SPEC, hello + frames_only(range(20)))
+    assert not frames
+    assert len(problems) == 1
+
+
 def test_later_kinds_and_later_fields_are_passed_over():
     hello = packets.pack_hello(Hello("top", FREQUENCIES_HZ, 8000.0, 0.5)) + b"more"
     bodies = [hello, b"\x01\x09temperature", frame_body(0) + bytes(range(200))]

@@ -1,6 +1,7 @@
 """The portable C core, compiled for this machine and held against the Python."""
 
 import ctypes as c
+import re
 import subprocess
 
 import numpy as np
@@ -15,6 +16,8 @@ from tests.support.streams import FREQUENCIES_HZ, RSS, encode, stream_spec
 from vlp_protocol import Frame, packets
 from vlp_protocol.demodulator import Demodulator
 from vlp_protocol.planner import propose_frequencies
+
+STRICT = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
 
 
 class CBoard(c.Structure):
@@ -40,10 +43,9 @@ class CFrame(c.Structure):
 @pytest.fixture(scope="module")
 def core(tmp_path_factory):
     library = tmp_path_factory.mktemp("core") / "core.so"
-    strict = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Wconversion", "-Werror"]
     sources = sorted(FIRMWARE.glob("core/*.c"))
     subprocess.run(
-        [need("gcc"), *strict, "-shared", "-fPIC", *sources, "-o", library, "-lm"], check=True
+        [need("gcc"), *STRICT, "-shared", "-fPIC", *sources, "-o", library, "-lm"], check=True
     )
     core = c.CDLL(str(library))
     core.vlp_plan_tag.restype = c.c_uint32
@@ -134,3 +136,11 @@ def test_a_wave_from_rail_to_rail_overflows_nothing_and_is_flagged(core):
     ((rss, clipped),) = c_demodulate(core, samples, [547.0], 65535, 15)
     assert rss == pytest.approx([32767 * 2 / np.pi], rel=0.002)
     assert clipped
+
+
+def test_the_manuals_example_of_a_port_compiles(tmp_path):
+    page = (FIRMWARE.parents[1] / "docs" / "hardware.md").read_text(encoding="utf-8")
+    (tmp_path / "port.c").write_text(re.search(r"```c\n(.*?)```", page, re.DOTALL)[1])
+    command = [need("gcc"), *STRICT, "-I", FIRMWARE / "core", "-c", "port.c"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr

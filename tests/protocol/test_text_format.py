@@ -81,6 +81,13 @@ def test_a_line_that_does_not_parse_is_counted_and_costs_no_other(line):
     assert not problems
 
 
+def test_a_banner_of_settings_and_lines_of_other_sensors_cost_no_frame():
+    banner = b"\nbaud: 115200\nrate: 2000\nleds: 4\n"
+    frames, _, problems = decode(SPEC, banner + (GOOD + b"temp:20 volts:5\n") * 20, read_bytes=1)
+    assert len(frames) == 20
+    assert not problems
+
+
 def test_the_first_line_is_not_trusted_even_if_it_parses():
     frames, decoder, _ = decode(SPEC, b"4.8,2,3,4\n14.8,2,3,4\n14.8,2,3,4")
     assert [frame.rss for frame in frames] == [(14.8, 2, 3, 4)]
