@@ -5,6 +5,8 @@ import numpy as np
 from vlp_positioning.geometry import Floats
 from vlp_positioning.survey import Survey
 
+_UNSTEADY_SHARE = 0.15
+
 
 def merge_repeats(survey: Survey) -> Survey:
     """One point per place, in order of first appearance. A place seen once keeps its numbers."""
@@ -34,3 +36,15 @@ def _pooled(repeats: Survey) -> tuple[Floats, Floats]:
     freedom = within.sum(axis=0) + read.sum(axis=0) - 1
     variance = np.where(freedom > 0, squares.sum(axis=0) / np.maximum(freedom, 1), np.nan)
     return largest + mean_offset, np.sqrt(variance)
+
+
+def unsteady_points(survey: Survey) -> list[int]:
+    """Points whose frames differ too much to have been taken at one place, worst first."""
+    spreads = np.fmax.reduce(survey.rss_sd, axis=1)
+    strongest = np.fmax.reduce(survey.rss, axis=1)
+    shares = np.nan_to_num(spreads / np.where(strongest > 0, strongest, np.nan))
+    # On a noisy board every point has a wide spread, and a dim point more so.
+    known = np.isfinite(spreads)
+    usual = np.quantile(spreads[known], 0.25) if known.sum() > 3 else 0.0
+    unsteady = np.flatnonzero((shares > _UNSTEADY_SHARE) & (spreads > 5 * usual))
+    return sorted(unsteady.tolist(), key=lambda point: -shares[point])

@@ -261,6 +261,11 @@ def test_rows_at_one_place_become_a_point_with_their_mean_and_spread(saved):
     assert_array_equal(survey.frames, [4, 1])
 
 
+def test_repeats_that_cannot_be_from_one_place_are_announced(saved, caplog):
+    read_survey(saved("x,y,L1,L2\n1,1,100,5\n1,1,103,4\n2,2,90,9\n2,2,20,60\n"), SITE)
+    assert "readings at (2, 2) differ" in caplog.text
+
+
 def test_summarised_rows_pool_as_their_frames_would(saved):
     visits = [np.random.default_rng(count).normal(count, 2, count) for count in (5, 20)]
     rows = [f"1,1,{each.mean()},1,{each.std(ddof=1)},{len(each)}\n" for each in visits]

@@ -74,7 +74,7 @@ def _verdict(review: Review | None, warnings: Sequence[str]) -> str:
     findings = [*warnings]
     if review:
         findings += review.wiring
-        findings += [f"Point {each.index + 1}: {each.sentence}" for each in review.suspects]
+        findings += [f"{each.sentence} It is point {each.index + 1}." for each in review.suspects]
     items = "".join(f"<li>{_prose(finding)}</li>" for finding in findings)
     return (
         f'<section class="verdict{" attend" if findings else ""}">'

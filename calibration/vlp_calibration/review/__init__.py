@@ -30,7 +30,7 @@ class Review:
 
 def review_survey(site: Site, survey: Survey, light_map: LightMap) -> Review:
     """Review a survey and the map fitted from it."""
-    suspects = find_suspects(site, survey, light_map)
+    suspects = find_suspects(site, survey)
     trusted = survey.select(np.delete(np.arange(len(survey)), [each.index for each in suspects]))
     wiring = check_wiring(site, trusted)
     verdict = give_verdict(site, survey, light_map, len(suspects), bool(wiring))

@@ -10,7 +10,7 @@ from typing import TextIO
 import numpy as np
 from numpy.typing import NDArray
 
-from vlp_calibration.repeats import merge_repeats
+from vlp_calibration.repeats import merge_repeats, unsteady_points
 from vlp_calibration.tables.checks import check_height, checked_points, checked_rss
 from vlp_calibration.tables.columns import Columns, read_columns
 from vlp_positioning.errors import InputError
@@ -50,6 +50,13 @@ def read_survey(path: Path | str, site: Site, columns: Sequence[str] | None = No
         raise InputError(
             f"{path} has {len(survey):,} places, more than the limit of {MOST_POINTS:,} for a "
             "survey. Thin it: points closer than 10 cm add little."
+        )
+    for point in unsteady_points(survey)[:1]:
+        log.warning(
+            "%s: the readings at (%g, %g) differ too much to be from one place. "
+            "Check whether another point was given these coordinates.",
+            path,
+            *survey.points_m[point],
         )
     return survey
 

@@ -91,7 +91,7 @@ def use_survey(
 
 
 def _need_enough_points(site_file: SiteFile, survey: Survey, name: str) -> None:
-    fewest = fewest_points(site_file.site, site_file.settings)
+    fewest = max(fewest_points(site_file.site, site_file.settings), 1)
     if len(survey) < fewest:
         raise InputError(
             f"{name} has too few points: {len(survey)}, where a map needs at least {fewest} at "
