@@ -14,6 +14,7 @@ _SETTLE_S = 0.02
 
 class Screen:
     def __init__(self, *arguments, env=None, **options):
+        self.ever_shown = b""
         self._screen = pyte.Screen(80, 24)
         self._stream = pyte.ByteStream(self._screen)
         self._ours, self._theirs = os.openpty()
@@ -30,7 +31,9 @@ class Screen:
     def text(self):
         """The screen once output pauses, so that no picture is caught half drawn."""
         while select.select([self._ours], [], [], _SETTLE_S)[0]:
-            self._stream.feed(os.read(self._ours, 65536))
+            data = os.read(self._ours, 65536)
+            self.ever_shown += data
+            self._stream.feed(data)
         return "\n".join(line.rstrip() for line in self._screen.display)
 
     def wait_for(self, words):

@@ -1,5 +1,6 @@
 """`vlpd demo`: the whole system at work. Only the light is simulated."""
 
+import math
 import shlex
 import shutil
 import sys
@@ -32,15 +33,16 @@ def demo() -> None:
         score = drive_lap(site_file, room, show)
     if score is None:
         raise typer.Exit(130)
-    for line in ["", *_findings(score), *_next_steps()]:
+    for line in ["", _result(score), *_next_steps()]:
         display.say(line)
 
 
-def _findings(score: Score) -> list[str]:
-    return [
-        f"Measured on {score.poses} poses: median error {100 * score.median_m:.1f} cm, "
+def _result(score: Score) -> str:
+    return (
+        f"Measured on {score.poses} poses: median error {100 * score.median_m:.1f} cm and "
+        f"{math.degrees(score.median_heading_rad):.1f} deg; "
         f"90% within {100 * score.p90_m:.1f} cm."
-    ]
+    )
 
 
 def _next_steps() -> list[str]:

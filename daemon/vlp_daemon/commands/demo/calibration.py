@@ -63,7 +63,8 @@ def fit_map(site_file: SiteFile, show: Show) -> None:
     survey_id, survey = survey_in_use(site_file)
     light_map = fit(site_file.site, survey, site_file.settings, show.progress)
     install_map(site_file, light_map, survey_id, survey)
-    show.end(f"{light_map.model} light map")
+    validation = light_map.validation
+    show.end(f"map good to ~{100 * validation.median_m:.0f} cm" if validation else "map made")
 
 
 def _frames(

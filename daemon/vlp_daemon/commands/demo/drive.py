@@ -36,6 +36,7 @@ class Score:
     poses: int
     median_m: float
     p90_m: float
+    median_heading_rad: float
 
 
 def drive_lap(site_file: SiteFile, room: Room, show: Show) -> Score:
@@ -56,7 +57,10 @@ def drive_lap(site_file: SiteFile, room: Room, show: Show) -> Score:
             raise daemon.failure("stopped during the lap")
     show.end(f"{route.length_m:.0f} m lap")
     errors_m = np.array([sample.error_m for sample in samples])
-    return Score(len(samples), percentile(errors_m, 50), percentile(errors_m, 90))
+    errors_rad = np.array([sample.heading_error_rad for sample in samples])
+    return Score(
+        len(samples), percentile(errors_m, 50), percentile(errors_m, 90), percentile(errors_rad, 50)
+    )
 
 
 def _follow(robot: SimulatedRobot, route: Route, feed: PoseFeed, show: Show) -> list[Sample]:

@@ -5,6 +5,8 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from vlp_daemon.payloads import Pose
 from vlp_daemon.pose_feed import position_m
 from vlp_daemon.screen.bars import bar, rss_bars
@@ -28,7 +30,7 @@ _PANEL_WIDTH = 29
 # The title and the key, and room below for the last words: all of it fits 80 × 24.
 _LINES_AROUND_PLAN = 8
 _WIDEST, _TALLEST = 110, 32
-_CLOSE_UP_CM = 7.0
+_CLOSE_UP_CM = 10.0
 _REDRAW_S = 0.07
 _PLAIN_LINE_S = 0.75
 
@@ -45,6 +47,13 @@ class Sample:
     def error_m(self) -> float:
         found_m = position_m(self.pose)
         return math.dist(found_m, self.truth.position_m) if found_m else math.inf
+
+    @property
+    def heading_error_rad(self) -> float:
+        found_rad = self.pose["heading"]
+        if found_rad is None:
+            return math.inf
+        return abs(math.remainder(found_rad - self.truth.heading_rad, math.tau))
 
     @property
     def verdict(self) -> str:
@@ -168,10 +177,7 @@ class Show:
 def _close_up(site: Site, samples: Sequence[Sample], height: int) -> list[str]:
     """Each estimate around its own truth, since on the floor plan the two share a character."""
     marks = [
-        Mark(
-            [100 * (found - true) for found, true in zip(at_m, each.truth.position_m, strict=True)],
-            "•",
-        )
+        Mark((100 * np.subtract(at_m, each.truth.position_m)).tolist(), "•")
         for each in samples
         if (at_m := position_m(each.pose))
     ]

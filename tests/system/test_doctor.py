@@ -1,0 +1,105 @@
+import os
+import re
+import termios
+import time
+import tty
+from contextlib import suppress
+from random import Random
+
+from tests.support.processes import vlpd, wait_until
+from tests.support.rooms import give_map, robot_of
+from tests.support.sites import paper_room, write_site
+
+
+def findings(site, verdict="FAIL"):
+    """The words of the doctor's findings by subject, checked against its exit status."""
+    done = vlpd("doctor", "-c", site, check=False)
+    assert done.returncode == ("FAIL" in done.stdout)
+    found = {}
+    for subject, words in re.findall(rf"^{verdict} +(.{{12}}) (.*(?:\n .*)*)", done.stdout, re.M):
+        found[subject.strip()] = found.get(subject.strip(), "") + words
+    return found
+
+
+def test_a_sound_set_up_passes_and_nothing_is_changed(tmp_path, mosquitto):
+    site = give_map(write_site(tmp_path / "site", broker=mosquitto))
+    listener = mosquitto.subscribe()
+    files = {path: path.read_bytes() for path in site.parent.glob("state/*")}
+    with robot_of(site, (0.7, -0.4)):
+        passed = findings(site, "ok")
+    assert ", ".join(passed) == "site file, permissions, port, format, LEDs, map, agreement, broker"
+    place_m = re.search(r"is at \((.*), (.*)\)", passed["agreement"]).groups()
+    assert abs(float(place_m[0]) - 0.7) + abs(float(place_m[1]) + 0.4) < 0.15
+    assert files == {path: path.read_bytes() for path in site.parent.glob("state/*")}
+    assert listener.messages == []
+
+
+def test_a_running_daemon_is_no_fault_and_is_not_disturbed(tmp_path, processes, mosquitto):
+    site, listener = give_map(write_site(tmp_path, broker=mosquitto)), mosquitto.subscribe()
+    with robot_of(site):
+        processes.start("run", "-c", site)
+        listener.wait_for_state("locating")
+        assert findings(site) == {}
+        assert "offline" not in [status["state"] for status in listener.payloads("status")]
+
+
+def test_with_nothing_set_up_each_lack_is_named_with_its_remedy(tmp_path):
+    failed = findings(write_site(tmp_path))
+    assert list(failed) == ["port", "map", "broker"]
+    assert re.search(r"does not exist. Plug board top in.*\n.*[Ss]erial port", failed["port"])
+    assert "vlpd calibrate" in failed["map"]
+    assert "Start it, or check host and port" in failed["broker"]
+
+
+def test_a_wrong_site_file_is_a_finding(tmp_path):
+    assert "height_m" in findings(write_site(tmp_path, receiver={"hieght_m": 1}))["site file"]
+
+
+def test_a_dead_led_is_named_and_the_map_disagrees(tmp_path):
+    site = give_map(write_site(tmp_path))
+    with robot_of(site) as robot:
+        robot.shade("L3", 0.0)
+        failed = findings(site)
+    assert failed["LEDs"].startswith("L3 is not seen")
+    assert "suspect: L3" in failed["agreement"]
+
+
+def test_a_wrong_format_is_named(tmp_path):
+    with robot_of(write_site(tmp_path, board={"format": "text"}), rate_hz=200):
+        failed = findings(write_site(tmp_path, board={"format": "binary"}))
+    assert 'Set format = "text"' in failed["format"]
+
+
+def test_a_wrong_number_of_leds_is_named(tmp_path):
+    with robot_of(write_site(tmp_path), rate_hz=200):
+        failed = findings(write_site(tmp_path, led=paper_room()["led"][:3]))
+    assert "the board sends 4, but the site file lists 3" in failed["format"]
+
+
+def test_the_right_baud_rate_is_found(tmp_path, processes):
+    board_end, host_end = os.openpty()
+    tty.setraw(host_end)
+    os.set_blocking(board_end, False)
+    (tmp_path / "board").symlink_to(os.ttyname(host_end))
+    doctor = processes.start("doctor", "-c", write_site(tmp_path, board={"format": "text"}))
+    noise = Random(0)
+    while doctor.poll() is None:
+        # As on a real wire, the bytes are readable only while the port is set to their rate.
+        right = termios.tcgetattr(host_end)[4] == termios.B57600
+        with suppress(BlockingIOError):
+            os.write(board_end, b"1,2,3,4\n" * 10 if right else noise.randbytes(80))
+        time.sleep(0.01)
+    os.close(board_end)
+    os.close(host_end)
+    assert "Set baud = 57600." in doctor.output
+
+
+def test_the_flaws_of_the_real_captures_frequencies_are_named(tmp_path, processes, data):
+    site = write_site(tmp_path, data / "capture" / "site.toml")
+    processes.start("replay", "-c", site, "--raw", data / "capture" / "samples.txt")
+    wait_until((tmp_path / "board").exists)
+    failed = findings(site)
+    assert list(failed) == ["frequencies", "map", "broker"]
+    assert re.search(r"3 × 215 Hz.*lies 5 Hz from L3 \(640 Hz\)", failed["frequencies"])
+    assert re.search(r"9 × 865 Hz.*aliases onto L2 \(215 Hz\)", failed["frequencies"])
+    assert "Set the LEDs and frequency_hz to" in failed["frequencies"]
