@@ -40,7 +40,9 @@ def test_a_pose_is_where_the_robot_was_at_the_poses_time(tmp_path, mosquitto, pr
         truth_m = [robot.place_at(pose["time"] - unix_lead_s).position_m for pose in poses]
 
     # Stamped with the end of its one-second window, a pose from samples would be 20 cm off.
-    assert np.median(errors_m(poses, np.array(truth_m))) < 0.05
+    median_m = np.median(errors_m(poses, np.array(truth_m)))
+    print(f"{format}: median {median_m:.4f} m")
+    assert median_m < 0.05
 
 
 def test_overlapping_windows_leave_the_trackers_covariance_honest():
