@@ -84,8 +84,10 @@ def load_site(path: str | os.PathLike[str] | None = None) -> SiteFile:
 
 def parse_site(text: str, path: Path) -> SiteFile:
     """The site file with this text, as if it lay at the absolute `path`."""
+    # No-break spaces come with text pasted from a web page, and cannot be seen in an editor.
+    plain = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        document = SiteDocument.model_validate(tomllib.loads(re.sub(r"\r\n?", "\n", text)))
+        document = SiteDocument.model_validate(tomllib.loads(plain))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "

@@ -75,6 +75,11 @@ def test_site_file_reads_the_same_as_any_editor_saves_it(tmp_path, encoding, lin
     assert load_site(path) == clean
 
 
+def test_no_break_spaces_from_a_web_page_are_spaces(tmp_path):
+    path = write_site(tmp_path)
+    assert parse_site(path.read_text().replace(" ", "\xa0"), path) == load_site(path)
+
+
 SAMPLES = {"format": "samples", "sample_rate_hz": 2000}
 
 
