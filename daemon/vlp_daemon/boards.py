@@ -109,7 +109,6 @@ class Board:
             self._earlier_counts["reopened"] += 1
         self._earlier_counts.update(self._decoder.counts)
         self._decoder = make_decoder(self.config.stream)
-        self._clock = BoardClock()
         self._heard_s, self._framed_s = time.monotonic(), -float("inf")
         if self._tap:
             self._tap(self._index, b"", self._heard_s)

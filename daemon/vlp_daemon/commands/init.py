@@ -15,6 +15,7 @@ from vlp_protocol import planner
 from vlp_protocol.stream import MAX_LEDS
 
 _BARE_ADC_RATE_HZ, _BARE_ADC_WINDOW_S = 2000.0, 1.0
+_MOST_REFERENCE_LEDS = 8
 
 
 class Format(StrEnum):
@@ -72,6 +73,12 @@ def init(
         typer.echo(
             f"The band is crowded, and even this plan has flaws, such as: {flaws[0]} "
             "A higher --sample-rate or a longer --window would make room.",
+            err=True,
+        )
+    if stream_format == Format.BINARY and leds > _MOST_REFERENCE_LEDS:
+        typer.echo(
+            f"The reference firmware takes at most {_MOST_REFERENCE_LEDS} LEDs. For more, see "
+            '"Bringing your own board" in docs/hardware.md.',
             err=True,
         )
     if simulated:
