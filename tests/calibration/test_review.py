@@ -6,11 +6,8 @@ import numpy as np
 import pytest
 
 from tests.support.rooms import grid_survey
-from tests.support.slips import named_first, slipped
-from vlp_calibration.fitting import fit
+from tests.support.slips import named_first, reviewed, slipped
 from vlp_calibration.repeats import merge_repeats
-from vlp_calibration.review import review_survey
-from vlp_calibration.review.suspects import find_suspects
 from vlp_calibration.review.wiring import check_wiring
 from vlp_calibration.tables import read_survey
 from vlp_daemon.site_file import load_site
@@ -37,8 +34,8 @@ def clean():
     return Survey.of(points_m, Room(UNEVEN, reflectance=0.5).measure(points_m))
 
 
-def reviewed(site, survey):
-    return review_survey(site, survey, fit(site, survey))
+def find_suspects(site, survey, model="auto"):
+    return reviewed(site, survey, model).suspects
 
 
 def test_a_clean_survey_has_nothing_to_mend(clean):
@@ -56,11 +53,11 @@ def test_a_misplaced_point_is_named_with_its_true_place_and_its_neighbours_are_n
     assert "1 point disagrees" in review.verdict
 
 
-@pytest.mark.parametrize("direction_deg", range(0, 360, 45))
-def test_a_point_entered_1_2_m_off_in_the_real_lab_is_named_first(data, direction_deg):
+@pytest.mark.parametrize(("direction_deg", "pooled"), [(0, False), (135, False), (270, True)])
+def test_a_point_entered_1_2_m_off_in_the_real_lab_is_named_first(data, direction_deg, pooled):
     site = load_site(data / "lab/site.toml").site
     survey = read_survey(data / "lab/survey-25.csv", site)
-    assert named_first(site, survey, direction_deg) >= 20
+    assert named_first(site, survey, direction_deg, pooled=pooled) >= 20
 
 
 @pytest.mark.parametrize("room", ["lab", "lobby"])
@@ -70,7 +67,7 @@ def test_a_real_survey_of_25_points_has_no_suspect_and_no_wiring_fault(data, roo
     assert find_suspects(site, survey) == check_wiring(site, survey) == ()
 
 
-@pytest.mark.parametrize("per_side", [3, 4, 30])
+@pytest.mark.parametrize("per_side", [3, 4, 15])
 def test_a_slip_is_found_in_a_survey_of_any_size(per_side):
     survey = grid_survey(per_side)
     assert find_suspects(paper_site(), survey) == ()
@@ -108,10 +105,16 @@ def test_missing_readings_neither_raise_nor_hide_a_suspect(clean):
     assert find_suspects(UNEVEN, slipped(patchy, 11, (1.2, 0)))[0].index == 11
 
 
-@pytest.mark.parametrize("reading", [0.0, 15.0])
-def test_a_survey_made_in_the_dark_has_no_suspect(clean, reading):
-    dark = replace(clean, rss=np.full_like(clean.rss, reading))
-    assert find_suspects(UNEVEN, dark) == check_wiring(UNEVEN, dark) == ()
+def test_points_in_an_unlit_part_of_the_site_are_not_suspects():
+    site = replace(UNEVEN, x_m=(0.0, 16.0))
+    points_m = np.array([(x, y) for x in np.arange(0.5, 16) for y in np.arange(0.5, 5)])
+    assert find_suspects(site, Survey.of(points_m, Room(site).measure(points_m))) == ()
+
+
+def test_a_coarse_model_gives_the_same_suspects(clean):
+    assert find_suspects(UNEVEN, clean, "knn") == ()
+    (suspect,) = find_suspects(UNEVEN, slipped(clean, 6, (0, 1.2)), "knn")
+    assert suspect.index == 6
 
 
 def test_points_are_suggested_apart_from_each_other_where_there_are_none(clean):

@@ -5,8 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from vlp_calibration.fitting import fit
 from vlp_calibration.repeats import merge_repeats
-from vlp_calibration.review.suspects import find_suspects
+from vlp_calibration.review import review_survey
+from vlp_positioning.geometry import Settings
+
+
+def reviewed(site, survey, model="auto"):
+    return review_survey(site, survey, fit(site, survey, Settings(model=model)))
 
 
 def slipped(survey, point, by_m):
@@ -25,7 +31,7 @@ def named_first(site, survey, direction_deg, slip_m=1.2, pooled=False):
     count = 0
     for point in range(len(survey)):
         entered = slipped(survey, point, by_m)
-        suspects = find_suspects(site, merge_repeats(entered) if pooled else entered)
+        suspects = reviewed(site, merge_repeats(entered) if pooled else entered).suspects
         if pooled:
             count += bool(suspects) and suspects[0].point_m == tuple(entered.points_m[point])
         else:

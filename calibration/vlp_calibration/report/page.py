@@ -51,7 +51,7 @@ def make_report(
     """The page for a map and the survey it was fitted from. `origin` says which they are."""
     review = review_survey(site, survey, light_map) if survey else None
     # Whatever the user's own matplotlibrc says.
-    with matplotlib.style.context(["default", {"font.size": 9}]):
+    with matplotlib.style.context(["default", {"font.size": 9, "axes.formatter.limits": (-3, 6)}]):
         sections = [
             _verdict(review, warnings),
             '<div class="pair">',
@@ -99,7 +99,7 @@ def _expected_error(site: Site, survey: Survey | None, light_map: LightMap) -> s
     picture = _image(pictures.expected_error(site, survey, errors_m), "Expected error")
     note = "How far off a typical fix is, before tracking."
     if light_map.validation is None:
-        note += " It counts noise only: reflections and shadows add to it."
+        note += " With no survey this is a guess: reflections and shadows can add far more."
     return f'<section><h2>Expected error</h2>{picture}<p class="quiet">{note}</p></section>'
 
 

@@ -30,7 +30,8 @@ class Review:
 
 def review_survey(site: Site, survey: Survey, light_map: LightMap) -> Review:
     """Review a survey and the map fitted from it."""
-    suspects = find_suspects(site, survey)
+    validation = light_map.validation
+    suspects = find_suspects(site, survey, validation) if validation else ()
     trusted = survey.select(np.delete(np.arange(len(survey)), [each.index for each in suspects]))
     wiring = check_wiring(site, trusted)
     verdict = give_verdict(site, survey, light_map, len(suspects), bool(wiring))

@@ -26,12 +26,14 @@ class Comparison:
     """A point's readings against what the other points predict.
 
     At the entered place they are off by `surprise` standard deviations, and each LED by a factor
-    of `ratios`. They fit best at `best_m`, which is exp(`log_odds`) times as likely.
+    of `ratios`. They fit best at `best_m`, `slip_m` away and exp(`log_odds`) times as likely.
     """
 
+    point: int
     surprise: float
     ratios: Floats
     best_m: Floats
+    slip_m: float
     surprise_at_best: float
     log_odds: float
 
@@ -57,8 +59,8 @@ class Neighbours:
         """Leave a point out of all later comparisons."""
         self._trusted[point] = False
 
-    def shortlist(self) -> list[int]:
-        """The points that stand out most, in standard deviations or in size."""
+    def shortlist(self, also: list[int]) -> list[int]:
+        """The points that stand out most, in standard deviations or in size, and `also`."""
         surprises, misses = np.full((2, len(self._points_m)), -1.0)
         for point in np.flatnonzero(self._trusted):
             if misses[point] < 0:
@@ -68,7 +70,7 @@ class Neighbours:
                 inner = slice(None if len(near) < _PATCH_POINTS else _PATCH_POINTS // 2)
                 surprises[near[inner]] = patch.surprises[inner]
                 misses[near[inner]] = patch.misses[inner]
-        worst = np.union1d(np.argsort(-surprises)[:_SHORTLIST], np.argsort(-misses)[:_SHORTLIST])
+        worst = {*np.argsort(-surprises)[:_SHORTLIST], *np.argsort(-misses)[:_SHORTLIST], *also}
         return [int(point) for point in worst if self._trusted[point]]
 
     def compare(self, point: int) -> Comparison:
@@ -86,9 +88,11 @@ class Neighbours:
         costs, surprises = self._costs(point, there, places_m)
         best = costs.argmin()
         return Comparison(
+            point,
             float(surprise[0]),
             np.where(self._read[point], ratios, 1.0),
             places_m[best],
+            float(np.linalg.norm(places_m[best] - place_m)),
             float(surprises[best]),
             float(cost[0] - costs[best]),
         )
