@@ -58,7 +58,8 @@ class Meter:
 
     def ailments(self) -> list[Ailment | None]:
         """What, in most of the frames, is wrong with each LED."""
-        rss, receiver = self._rss(), self._receiver
+        # In the binary format's precision, or a floor of 0.1 would come back a little above itself.
+        rss, receiver = self._rss().astype(np.float32), self._receiver
         flagged = np.array([reading.frame.saturated for reading in self.readings])
         signs = {
             Ailment.SATURATED: flagged | (rss >= (receiver.ceiling or np.inf)),

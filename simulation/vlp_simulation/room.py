@@ -39,9 +39,9 @@ class Room:
         under_leds = self._powers * direct_gain(site.led_positions_m[:, :2], site)
         scale = _rss_per_watt(site, under_leds, adc_range)
         self._powers *= scale
-        self.peak_rss = scale * float(under_leds.max())
+        peak_rss = scale * float(under_leds.max())
         noise_sd = site.receiver.noise_sd
-        self.noise_sd = self.peak_rss / _PEAK_TO_NOISE if noise_sd is None else noise_sd
+        self.noise_sd = peak_rss / _PEAK_TO_NOISE if noise_sd is None else noise_sd
 
     def mean_rss(self, points_m: ArrayLike) -> Floats:
         """The light at (x, y) points before noise, floor and ceiling, shape (points, LEDs)."""

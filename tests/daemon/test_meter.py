@@ -49,6 +49,10 @@ def test_each_leds_ailment_is_named():
     ]
 
 
+def test_the_floor_is_recognised_after_the_binary_formats_rounding():
+    assert meter_of([(float(np.float32(0.1)),)], floor=0.1).ailments() == [Ailment.AT_FLOOR]
+
+
 def test_one_frame_gives_a_level_but_neither_rate_nor_noise():
     meter = meter_of([(5.0,)])
     assert (meter.mean_rss()[0], meter.ailments()) == (5.0, [None])

@@ -64,13 +64,15 @@ def _examine(config: Path | None) -> Iterator[Finding]:
 def _examine_light(site_file: SiteFile, daemon_is_up: bool) -> Iterator[Finding]:
     configs = site_file.boards
     heard, sightings = listen(configs, site_file.site.receiver) if configs else ([], [])
+    of_map = list(light.check_map(site_file, sightings))
+    map_agrees = (Verdict.OK, "agreement") in [(found.verdict, found.subject) for found in of_map]
     for each in heard:
         yield from ports.check_port(each, daemon_is_up)
         yield from ports.check_stream(each)
-        yield from light.check_leds(site_file.site, each)
+        yield from light.check_leds(site_file.site, each, map_agrees)
     # Boards that sample alike would say the same.
     yield from dict.fromkeys(found for each in heard for found in light.check_frequencies(each))
-    yield from light.check_map(site_file, sightings)
+    yield from of_map
 
 
 def _lines(finding: Finding, width: int | None) -> list[str]:

@@ -67,7 +67,8 @@ def _better_plan(leds: int, rate_hz: float, window_s: float) -> str:
     return f"Set the LEDs and frequency_hz to {', '.join(f'{hz:g}' for hz in proposal_hz)} Hz."
 
 
-def check_leds(site: Site, heard: Heard) -> Iterator[Finding]:
+def check_leds(site: Site, heard: Heard, map_agrees: bool) -> Iterator[Finding]:
+    """An LED out of sight is no fault where the map expects just that."""
     meter = heard.meter
     if not meter.readings:
         return
@@ -81,9 +82,10 @@ def check_leds(site: Site, heard: Heard) -> Iterator[Finding]:
     ]
     if levels:
         yield ok("LEDs", ", ".join(levels) + ".")
+    may_be_out_of_range = map_agrees or len(levels) >= _ENOUGH_LEDS
     for ailment, remedy in _REMEDIES.items():
         if leds := [led for led, its in zip(site.led_ids, ailments, strict=True) if its is ailment]:
-            excused = ailment in (Ailment.AT_FLOOR, Ailment.WEAK) and len(levels) >= _ENOUGH_LEDS
+            excused = ailment in (Ailment.AT_FLOOR, Ailment.WEAK) and may_be_out_of_range
             names = f"Each of {', '.join(leds)}" if leds[1:] else leds[0]
             yield (note if excused else fail)("LEDs", f"{names} {remedy}")
 
@@ -117,7 +119,7 @@ def _agreement(site_file: SiteFile, light_map: LightMap, sightings: Sequence[Sig
     suspects = ", ".join(dict.fromkeys([*often, *locator.estimator.suspect_leds]))
     return fail(
         "agreement",
-        f"Only {count}{f'; suspect: {suspects}' if suspects else ''}. Check that the robot is in "
+        f"{count}{f'; suspect: {suspects}' if suspects else ''}. Check that the robot is in "
         "the site, that nothing shades the photodiode, and that the LEDs are in the site file's "
         "order. If the lights or the room have changed, run `vlpd calibrate`.",
     )
