@@ -1,7 +1,9 @@
 """A fix as a ROS 2 `geometry_msgs/PoseWithCovarianceStamped`, in JSON."""
 
 import math
+from typing import Annotated
 
+from pydantic import Field
 from typing_extensions import TypedDict
 
 from vlp_positioning.fix import Fix
@@ -37,8 +39,10 @@ class Placement(TypedDict):
 
 
 class PoseWithCovariance(TypedDict):
+    """`covariance` is 6 by 6, row by row: x, y, z, roll, pitch, yaw."""
+
     pose: Placement
-    covariance: list[float]
+    covariance: Annotated[list[float], Field(min_length=36, max_length=36)]
 
 
 class PoseWithCovarianceStamped(TypedDict):
@@ -65,7 +69,7 @@ class RosPoses:
         covariance = [0.0] * 36
         covariance[0:2], covariance[6:8] = fix.cov_m2
         covariance[14] = covariance[21] = covariance[28] = LEVEL_VARIANCE
-        covariance[35] = fix.heading_var_rad2 or UNKNOWN_VARIANCE
+        covariance[35] = UNKNOWN_VARIANCE if fix.heading_var_rad2 is None else fix.heading_var_rad2
         half_rad = (fix.heading_rad or 0.0) / 2
         placement: Placement = {
             "position": {"x": fix.position_m[0], "y": fix.position_m[1], "z": height_m},

@@ -1,0 +1,19 @@
+"""Short runs of the soak and kill benchmarks."""
+
+from benchmarks.kills import kill_many
+from benchmarks.soak import failures, soak
+from tests.support.processes import need
+from vlp_simulation.faults import Fault
+
+
+def test_a_short_soak_accepts_no_damaged_frame_and_leaks_nothing(tmp_path):
+    need("mosquitto")
+    figures = soak(tmp_path, frames=2400, rate_hz=300, chance=0.005, upset_every=600)
+    assert failures(figures) == []
+    assert set(figures["faults"]) == {*Fault, "reload", "broker restart", "broker stall"}
+    assert figures["frames accepted"] > 1200
+
+
+def test_kills_while_writing_leave_every_store_whole(tmp_path):
+    counts, _ = kill_many(tmp_path, kills=3)
+    assert set(counts) == {"import", "fit", "calibration"}
