@@ -55,23 +55,29 @@ def paper_room():
     return site, survey_at, room.measure(truth_m), truth_m
 
 
-def print_table(name, site, survey_at, rss, truth_m):
-    print(f"\n{name}\n")
-    print("| grid | points | minutes | median, cm | 90th percentile, cm | median foretold, cm |")
-    print("|---|---|---|---|---|---|")
+def figures(side, site, survey_at, rss, truth_m):
+    """In cm: median / 90th percentile (the median that cross-validation foretold)."""
+    trials_m = []
+    for margin_m in MARGINS_M:
+        light_map = fit(site, survey_at(plan_grid(site, (side, side), margin_m)))
+        estimator = Estimator(site, light_map)
+        result = score([estimator.locate(row) for row in rss], truth_m)
+        trials_m.append((result.median_m, result.p90_m, light_map.validation.median_m))
+    return "{:.1f} / {:.1f} ({:.1f})".format(*100 * np.mean(trials_m, axis=0))
+
+
+def main():
+    rooms = {}
+    if data := os.environ.get("VLPD_DATA"):
+        rooms["lobby, 6.5 × 7.1 m, real light"] = lobby(Path(data) / "lobby")
+    rooms["the paper's room, 5 × 5 m, simulated"] = paper_room()
+    print("| grid | minutes |", " | ".join(rooms), "|")
+    print("|---" * (2 + len(rooms)) + "|")
     for side in SIDES:
-        figures_m = []
-        for margin_m in MARGINS_M:
-            light_map = fit(site, survey_at(plan_grid(site, (side, side), margin_m)))
-            estimator = Estimator(site, light_map)
-            result = score([estimator.locate(row) for row in rss], truth_m)
-            figures_m.append((result.median_m, result.p90_m, light_map.validation.median_m))
-        minutes = minutes_to_walk(plan_grid(site, (side, side)))
-        figures = " | ".join(f"{100 * figure_m:.1f}" for figure_m in np.mean(figures_m, axis=0))
-        print(f"| {side} × {side} | {side**2} | {minutes} | {figures} |", flush=True)
+        minutes = minutes_to_walk(plan_grid(paper_site(), (side, side)))
+        cells = " | ".join(figures(side, *room) for room in rooms.values())
+        print(f"| {side} × {side} | {minutes} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
-    if data := os.environ.get("VLPD_DATA"):
-        print_table("Lobby, real light", *lobby(Path(data) / "lobby"))
-    print_table("The paper's room, simulated", *paper_room())
+    main()

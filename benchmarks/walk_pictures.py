@@ -33,7 +33,7 @@ LAMPS_M = [(1.0, 1.0), (3.1, 0.9), (5.0, 1.2), (1.2, 3.9), (2.9, 3.7), (4.9, 4.0
 
 def save(terminal, name):
     fonts = [
-        ImageFont.truetype(findfont(FontProperties(["DejaVu Sans Mono"], weight=weight)), 20)
+        ImageFont.truetype(findfont(FontProperties(family=["DejaVu Sans Mono"], weight=weight)), 20)
         for weight in ("normal", "bold")
     ]
     screen = terminal.screen
@@ -44,7 +44,7 @@ def save(terminal, name):
         for column, cell in screen.buffer[row].items():
             corner = (column + 1) * CELL_WIDTH, (row + 0.5) * CELL_HEIGHT
             pen.text(corner, cell.data, COLOURS.get(cell.fg, "#dcdfe4"), fonts[cell.bold])
-    picture.quantize(64).save(ROOT / "docs/pictures" / f"calibrate-{name}.png", optimize=True)
+    picture.save(ROOT / "docs/pictures" / f"calibrate-{name}.png", optimize=True)
 
 
 def walk(terminal, board, room):

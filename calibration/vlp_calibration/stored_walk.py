@@ -9,6 +9,7 @@ from vlp_calibration.walk.ledger import Ledger, Place, Step, steps_of
 from vlp_calibration.walk.plan import plan_usual
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
+from vlp_positioning.survey import Survey
 
 
 class StoredWalk:
@@ -33,7 +34,7 @@ class StoredWalk:
         """Goes on with an unfinished walk, or with a copy of a finished or imported survey."""
         info = store.info(survey_id)
         if info.finished:
-            return cls(store, site, Ledger(steps_of(store.load(survey_id, site))))
+            return cls._copy(store, site, store.load(survey_id, site))
         if not _suits(info, site):
             raise InputError(
                 f"Survey {survey_id} was begun with the LEDs {', '.join(info.led_ids)} at a height "
@@ -41,6 +42,16 @@ class StoredWalk:
                 "or start again with `vlpd calibrate --new`."
             )
         return cls(store, site, store.ledger(survey_id), survey_id)
+
+    @classmethod
+    def _copy(cls, store: SurveyStore, site: Site, survey: Survey) -> Self:
+        """The same request after a crash must find the copy that it began, not make another."""
+        if (unfinished := unfinished_walk(store)) and _suits(unfinished, site):
+            ledger = store.ledger(unfinished.id)
+            copied = Ledger(step for step in ledger.steps if step.kind == "import")
+            if copied.survey(len(site.leds)).digest() == survey.digest():
+                return cls(store, site, ledger, unfinished.id)
+        return cls(store, site, Ledger(steps_of(survey)))
 
     def began_with(self, plan: Sequence[Place]) -> bool:
         """Whether this is the plan that the walk started from, whatever was added since."""

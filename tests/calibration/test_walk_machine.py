@@ -142,6 +142,13 @@ def test_darkness_is_refused(rig):
         rig.record(lambda _: np.zeros(5))
 
 
+def test_floor_and_ceiling_hold_after_rounding_to_32_bits():
+    with pytest.raises(RefusedError, match="No LED is seen"):
+        Rig().record(lambda _: np.full(5, 15 * (1 + 6e-8)))
+    with pytest.raises(RefusedError, match="saturated"):
+        Rig(ceiling=250.0).record(lambda _: np.full(5, 250 * (1 - 6e-8)))
+
+
 def test_a_silent_board_is_refused_in_time(rig):
     rig.walk.record(100.0)
     assert rig.walk.poll(102.0) is None

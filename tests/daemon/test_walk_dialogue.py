@@ -65,7 +65,7 @@ def swap_two_leds(survey):
 
 def test_a_misplaced_point_is_named_corrected_and_only_then_accepted(begin):
     dialogue, store = begin(misplace_point_7)
-    assert dialogue.outcome.findings()[0].startswith("Point 7: ")
+    assert dialogue.outcome.findings()[0].startswith("Point 7 at (0.50, -0.10)")
     assert "!7" in "".join(screens.reviewing(dialogue, None, 80, 23))
     assert settled(dialogue, "retake").directions()[0] == "Retake point 7 of 25: (0.5, -0.1)"
     settled(dialogue, "correct", "1.1 -1.1")
@@ -100,7 +100,8 @@ def test_more_points_and_check_points_are_added_to_the_walk(begin):
 def test_a_walk_that_another_has_changed_installs_no_map(begin):
     dialogue, store = begin(lambda _: None)
     settled(dialogue, "skip", "3")
-    other = StoredWalk.resume(store, dialogue.walk.site, 2)
+    other = StoredWalk.resume(store, dialogue.walk.site, 1)
+    assert other.survey_id == 2, "the copy that was begun is resumed"
     other.commit([dialogue.walk.skip(5)])
     assert "another `vlpd calibrate`" in settled(dialogue, "accept").message
     assert store.in_use() == 1 and not (store.path.parent / "map.npz").exists()
@@ -133,12 +134,12 @@ def test_the_walking_screen_fits_the_terminal_whatever_the_site(begin, x_m, y_m,
         site={"name": "long " * 19, "x_m": [-x_m / 2, x_m / 2], "y_m": [0, y_m]},
         led=[{"id": f"Lamp{number}"} for number in range(leds)],
     )
-    dialogue.walk.hear(Frame((1.5e-6,) * leds, (True,) * leds), 0.0)
+    dialogue.walk.hear(Frame(tuple(np.linspace(1e-6, 2e-6, leds)), (True,) * leds), 0.0)
     lines = screens.walking(dialogue, None, 0.0, *size)
     assert len(lines) <= size[1] and "[q]uit" in lines[-1]
     if size[0] >= 80:
         assert max(map(len, lines)) <= size[0]
-        assert all(symbol in "".join(lines) for symbol in ("◎ next", "Lamp0", "┘ x"))
+        assert all(symbol in "".join(lines) for symbol in ("● next", f"Lamp{leds - 1}", "┘ x"))
 
 
 @pytest.mark.parametrize("text", ["1.5 -2", "1.5,-2", "(1.5, -2)", "1,5 -2", "1,5; -2,0"])

@@ -71,8 +71,11 @@ class Terminal:
         return "\n".join(line.rstrip() for line in self.screen.display)
 
     def wait_for(self, words):
-        wait_until(lambda: words in self.text, lambda: f"{words!r} on the screen:\n{self.text}")
-        return self.text
+        """The screen on which the words appeared."""
+        return wait_until(
+            lambda: words in (text := self.text) and text,
+            lambda: f"{words!r} on the screen:\n{self.text}",
+        )
 
     def press(self, keys):
         os.write(self.fd, keys.encode())

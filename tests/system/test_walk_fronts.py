@@ -76,8 +76,8 @@ def test_a_terminal_shows_the_walk_and_survives_an_unplugged_board_and_ctrl_c(tm
         terminal.press("\r")
         screen = terminal.wait_for("Stored point 1")
         assert "[red]lab: 1 of 25 points done, about 9 minutes to go" in screen
-        assert "From point 1: 1.1 m along +x" in screen and "[q]uit" in screen
-        assert re.search("✓ +◎ +·", screen) and "L1 ████" in screen
+        assert "From point 1: 1.1 m along +x" in screen
+        assert re.search("✓ +● +○", screen) and "L1 ████" in screen
 
         board.link.unplug()
         terminal.wait_for("Plug the board in")
@@ -114,7 +114,7 @@ def test_remote_commands_keep_to_the_contract(tmp_path, mosquitto, processes):
     assert robot.next == start
 
     with PlayedBoard(load_site(site).boards[0], light(1.0, 0.7)):
-        robot.subscriber.wait_for_state("calibrating", saying="Checking")
+        wait_until(lambda: robot.subscriber.status["frames"], "frames in the status")
         record = {"id": 7, "do": "record", "x": 1.0, "y": 0.5, "heading": np.pi / 2}
         assert robot.send(record) == robot.send(record) == {"id": 7, "ok": True}
         assert not robot.send(without_board)["ok"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vlp_calibration.walk.sampler import HOLD_S, SILENCE_S
+from vlp_calibration.walk.sampler import HOLD_S, SILENCE_S, darkest
 from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.survey import Survey
 from vlp_protocol.frame import Frame
@@ -56,4 +56,4 @@ class BoardCheck:
         """`levels` is (places, LEDs)."""
         brightest = levels.max(axis=1, keepdims=True)
         faintest = np.maximum(FAINTEST_SHARE * brightest, LEAST_SIGNAL_TO_NOISE * noise)
-        self._seen |= (levels > np.maximum(faintest, self._site.receiver.floor or 0.0)).any(axis=0)
+        self._seen |= (levels > np.maximum(faintest, darkest(self._site.receiver))).any(axis=0)

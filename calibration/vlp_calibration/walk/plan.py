@@ -129,7 +129,7 @@ def _grid(
 def _ticks(span_m: tuple[float, float], count: int, step_m: float) -> list[float]:
     if count > 1 and step_m <= SAME_PLACE_M:
         raise InputError("The grid's points would be under a centimetre apart. Ask for fewer.")
-    slack_m = span_m[1] - span_m[0] - (count - 1) * step_m
+    slack_m = round(span_m[1] - span_m[0] - (count - 1) * step_m, 9)
     unit_m = 0.05 if slack_m >= 0.05 else 0.01 if slack_m >= 0.01 else 0.001
     first_m = round((span_m[0] + slack_m / 2) / unit_m) * unit_m
     return [round(first_m + index * step_m, 3) + 0.0 for index in range(count)]

@@ -8,7 +8,7 @@ from vlp_calibration.walk import steadiness
 from vlp_calibration.walk.ledger import Measurement
 from vlp_calibration.walk.steadiness import Mask
 from vlp_calibration.walk.wording import say_leds
-from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.geometry import Floats, Receiver, Site
 from vlp_protocol.frame import Frame
 from vlp_protocol.stream import StreamSpec
 
@@ -23,6 +23,8 @@ NOISE_FRAMES = 20
 NOISE_S = 3.0
 #: Noise above this share of the brightest LED is shaking or flicker, unless `noise_sd` says so.
 MOST_NOISE = 0.12
+# The binary format's 32-bit floats put a reading at the floor or the ceiling a hair beside it.
+_ROUNDING = 1e-6
 
 
 class RefusedError(Exception):
@@ -153,7 +155,7 @@ class Sampler:
         if len(rss) - frames < first:
             return None
         before, now = np.median(rss[:first], axis=0), rss[-frames:].mean(axis=0)
-        lit = before > (self._site.receiver.floor or 0.0)
+        lit = before > darkest(self._site.receiver)
         noise = np.maximum(noise, rss[-frames:].std(axis=0))
         shadowed = steadiness.lasting_shadow(before, now, noise, lit)
         if shadowed.any():
@@ -162,8 +164,7 @@ class Sampler:
 
     def _saturated(self, raw: Floats) -> Mask:
         flagged = np.array([frame.saturated for frame in self._frames], dtype=bool)
-        ceiling = self._site.receiver.ceiling
-        return flagged if ceiling is None else flagged | (raw >= ceiling)
+        return flagged | (raw >= saturating(self._site.receiver))
 
     def _refuse_saturation_or_darkness(self, raw: Floats) -> None:
         """Waiting does not cure these."""
@@ -171,7 +172,7 @@ class Sampler:
         if saturated.any():
             raise RefusedError(self._saturation(saturated))
         level = np.median(_fill_gaps(raw[-self._held_frames :]), axis=0)
-        if not (level > (self._site.receiver.floor or 0.0)).any():
+        if not (level > darkest(self._site.receiver)).any():
             raise RefusedError("No LED is seen here. Switch them on, or uncover the photodiode.")
 
     def _saturation(self, leds: Mask) -> str:
@@ -182,6 +183,16 @@ class Sampler:
 
     def _names(self, leds: Mask) -> str:
         return say_leds([self._site.led_ids[index] for index in np.flatnonzero(leds)])
+
+
+def darkest(receiver: Receiver) -> float:
+    """Only a reading above this is light."""
+    return (receiver.floor or 0.0) * (1 + _ROUNDING)
+
+
+def saturating(receiver: Receiver) -> float:
+    """A reading from this up is saturated."""
+    return (receiver.ceiling or math.inf) * (1 - _ROUNDING)
 
 
 def _fill_gaps(raw: Floats) -> Floats:

@@ -30,10 +30,10 @@ _SHORT = {
 
 
 def walk_by_lines(session: Session) -> None:
-    _say(f"{session.site_file.site.name}: {session.progress_in_words()}.")
+    _say(f"{session.name}: {session.progress_in_words()}.")
     if session.walk.target is not None:
         _check_board(session)
-        _say(f"Put {session.photodiode_in_words()} on each mark, and stand back.")
+        _say(session.instruction())
         _say("An empty line records, and 'X Y' records at that place instead.")
         _say("Or say: skip, undo, retake [N], correct [N] X Y, finish, quit.")
     dialogue, lines = Dialogue(session), _Lines()

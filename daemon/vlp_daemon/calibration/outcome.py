@@ -22,7 +22,7 @@ from vlp_positioning.survey import Survey
 
 _FINE_M = 0.1
 # What made the user skip a point, such as a table, is likely to be this wide.
-_OBSTACLE_M = 0.3
+_OBSTACLE_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,8 @@ class Outcome:
         found = list(self.review.wiring)
         if self.unseen_leds:
             found.append(f"Seen at no point: {say_leds(self.unseen_leds)}. Check the lamp.")
-        found += [f"Point {stop + 1}: {sentence}" for stop, sentence in self.suspects.items()]
+        for stop, sentence in self.suspects.items():
+            found.append(f"Point {stop + 1} {sentence.removeprefix('The point ')}")
         if self.check_errors_m:
             errors = (
                 length_in_words(error_m) if math.isfinite(error_m) else "no fix"

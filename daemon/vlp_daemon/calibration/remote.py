@@ -146,8 +146,7 @@ class _Remote:
         self._replies.append(reply)
 
     def _publish(self) -> None:
-        """`next` goes before the reply, so a client that has its reply knows where to go."""
-        self._publish_status()
+        """`next` goes first: the status vouches for it, and a reply sends the robot on to it."""
         done, skipped, planned = self._session.counts()
         target, stops = self._session.walk.target, self._session.stored.ledger.stops
         x, y = (None, None) if target is None else stops[target].place_m
@@ -155,6 +154,7 @@ class _Remote:
         if news != self._next:
             self._next = news
             self._link.retain("survey/next", news)
+        self._publish_status()
         self._send_replies()
 
     def _send_replies(self) -> None:

@@ -1,16 +1,20 @@
 """The pictures of the terminal front, as lists of lines. They are laid out for 80 x 24."""
 
+import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from vlp_calibration.walk.wording import say_count, say_place
+import numpy as np
+
+from vlp_calibration.walk.sampler import saturating
+from vlp_calibration.walk.wording import say_place
 from vlp_daemon.calibration.dialogue import Dialogue
 from vlp_daemon.screen.bars import bar, rss_bars
 from vlp_daemon.screen.floor_plan import Mark, beside, floor_plan, led_marks
 
 COLOURS = {
-    r"◎\d*|^(Retake point|Check point|Point) \d+ of .*": "bold magenta",
+    r"●\d*|^(Retake point|Check point|Point) \d+ of .*": "bold magenta",
     r"^From .*|^Stay where.*": "bold",
     r"^Refused: |(?<![\w'])!\d*": "bold red",
     r"^Stored point .*": "bold green",
@@ -20,6 +24,7 @@ COLOURS = {
 _LEAST_WIDTH, _MOST_WIDTH, _MOST_HEIGHT = 40, 120, 40
 _MESSAGE_LINES = 2
 _MOST_NUMBERED = 64
+_MOST_BAR_COLUMNS = 4
 _WALKING_KEYS = "[Enter] record  [s]kip  [u]ndo  [r]etake  [c]orrect x y  [f]inish  [q]uit"
 
 
@@ -51,7 +56,7 @@ def checking(dialogue: Dialogue, now_s: float, width: int, height: int) -> list[
     width, height = _clamp(width, height)
     session = dialogue.session
     keys = "[Enter] go on all the same  [q]uit" if session.walk.board_check.done else "[q]uit"
-    head = [_title(dialogue, width), "", *_wrap([session.board_trouble() or ""], width), ""]
+    head = [_title(dialogue, width), "", *_wrap(session.board_trouble() or "", width), ""]
     bars = _bars(dialogue, now_s, min(width, 76), height - len(head) - 2)
     return _page(head + bars, [keys], height)
 
@@ -66,11 +71,8 @@ def walking(
     rows = height - len(head) - len(foot)
     plan = _plan(dialogue, asked is not None, width * 11 // 20, rows)
     room = width - len(plan[0]) - 2
-    advice = f"Put {dialogue.session.photodiode_in_words()} on the mark, and stand back."
-    if dialogue.session.practice:
-        advice = "The simulated robot goes to each mark by itself: just press Enter."
-    legend = "◎ next  ✓ done  ✗ skipped  · to do" + "  ☼ LED" * bool(led_marks(dialogue.walk.site))
-    above, below = [*_wrap([advice], room), ""], ["", *_legend(legend, room)]
+    legend = "● next  ✓ done  ✗ skipped  ○ to do" + "  ☼ LED" * bool(led_marks(dialogue.walk.site))
+    above, below = [*_wrap(dialogue.session.instruction(), room), ""], ["", *_legend(legend, room)]
     bars = _bars(dialogue, now_s, room, rows - len(above) - len(below))
     return _page(head + beside(plan, above + bars + below), foot, height)
 
@@ -93,14 +95,11 @@ def reviewing(dialogue: Dialogue, asked: Question | None, width: int, height: in
     head = [_title(dialogue, width), ""]
     findings = []
     if outcome:
-        head += _wrap([outcome.review.verdict], width)
+        head += _wrap(outcome.review.verdict, width)
         findings = outcome.findings()
         if places_m := outcome.suggestions_m:
-            findings.append(
-                f"{say_count(len(places_m), 'more point')} (+) would help most at "
-                + ", ".join(say_place(place_m).replace(" ", "\0") for place_m in places_m)
-                + "."
-            )
+            places = ", ".join(map(say_place, places_m))
+            findings.append(f"More points (+) would help most at {places}.")
     rows = height - len(head) - len(foot)
     plan = _plan(dialogue, True, width // 2, rows)
     body = beside(plan, ["", *_list(findings, width - len(plan[0]) - 2)])
@@ -122,8 +121,7 @@ def _page(body: list[str], foot: list[str], height: int) -> list[str]:
 def _title(dialogue: Dialogue, width: int) -> str:
     session = dialogue.session
     progress = session.progress_in_words()
-    name = "Practice" if session.practice else session.site_file.site.name
-    return f"{name[: max(width - len(progress) - 2, 8)]}: {progress}"
+    return f"{session.name[: max(width - len(progress) - 2, 8)]}: {progress}"
 
 
 def _walking_news(dialogue: Dialogue) -> str:
@@ -141,7 +139,7 @@ def _foot(
         message = f"{message} {dialogue.session.board_trouble() or ''}".strip()
     if asked:
         news, keys = f"{asked.prompt} {asked.typed}_", ["[Enter] done  [Esc] cancel"]
-    lines = _wrap([news or message], width)
+    lines = _wrap(news or message, width)
     lines = [""] * (_MESSAGE_LINES - len(lines)) + lines
     return lines + [line for each in keys for line in _legend(each, width)]
 
@@ -154,11 +152,11 @@ def _plan(dialogue: Dialogue, numbered: bool, width: int, height: int) -> list[s
         marks += [Mark(place_m, "+") for place_m in outcome.suggestions_m]
     for number, stop in enumerate(stops, 1):
         done = str(number) if numbered and not stop.check else "✓"
-        marks.append(Mark(stop.place_m, "✗" if stop.skipped else "·" if stop.waiting else done))
+        marks.append(Mark(stop.place_m, "✗" if stop.skipped else "○" if stop.waiting else done))
     if outcome:
         marks += [Mark(stops[index].place_m, f"!{index + 1}") for index in outcome.suspects]
     elif dialogue.walk.target is not None:
-        marks.append(Mark(stops[dialogue.walk.target].place_m, "◎"))
+        marks.append(Mark(stops[dialogue.walk.target].place_m, "●"))
     return floor_plan(dialogue.walk.site, marks, width, height)
 
 
@@ -168,23 +166,30 @@ def _bars(dialogue: Dialogue, now_s: float, width: int, height: int) -> list[str
     if frame is None:
         return ["No frames come from the board."]
     unseen = check.unseen_leds if check.done else []
-    ceiling = site.receiver.ceiling or float("inf")
+    ceiling = saturating(site.receiver)
     notes = [
         "saturated" if saturated or rss >= ceiling else "not seen" if led_id in unseen else ""
         for led_id, rss, saturated in zip(site.led_ids, frame.rss, frame.saturated, strict=True)
     ]
-    return rss_bars(site.led_ids, frame.rss, width, height, check.brightest, notes)
+    rows = list(zip(site.led_ids, frame.rss, notes, strict=True))
+    if len(rows) > _MOST_BAR_COLUMNS * height > 0:  # In a hall, the LEDs overhead matter.
+        dimmest = np.sort(np.nan_to_num(frame.rss))[-height]
+        rows = [row for row in rows if row[1] > dimmest] or rows
+    led_ids, rss, shown_notes = zip(*rows, strict=True)
+    return rss_bars(led_ids, rss, width, height, check.brightest, shown_notes)
 
 
-def _wrap(sentences: Iterable[str], width: int) -> list[str]:
-    return [line for text in sentences for line in textwrap.wrap(text, max(width, 10))]
+def _wrap(text: str, width: int, bullet: str = "") -> list[str]:
+    """A place such as (1.5, -2) is never cut in two."""
+    joined = re.sub(r"(\(-?[\d.]+,) ", "\\1\0", text)
+    wrapper = textwrap.TextWrapper(
+        max(width, 10), bullet, " " * len(bullet), break_on_hyphens=False
+    )
+    return [line.replace("\0", " ") for line in wrapper.wrap(joined)]
 
 
 def _list(sentences: Iterable[str], width: int) -> list[str]:
-    wrapper = textwrap.TextWrapper(
-        max(width, 10), initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
-    )
-    return [line.replace("\0", " ") for text in sentences for line in wrapper.wrap(text)]
+    return [line for sentence in sentences for line in _wrap(sentence, width, "- ")]
 
 
 def _legend(entries: str, width: int) -> list[str]:

@@ -50,6 +50,10 @@ class Session:
     def practice(self) -> bool:
         return self._carry is not None
 
+    @property
+    def name(self) -> str:
+        return "Practice" if self.practice else self.site_file.site.name
+
     def listen(self, timeout_s: float = TICK_S) -> bool:
         """Hands the walk the frames that have come. False if there were none."""
         readings = [reading for reading in self._boards.poll(timeout_s) if reading.board == 0]
@@ -104,11 +108,13 @@ class Session:
             words += f", about {say_count(minutes_to_walk(waiting), 'minute')} to go"
         return words
 
-    def photodiode_in_words(self) -> str:
+    def instruction(self) -> str:
         """Which part of the robot belongs on the mark."""
+        if self.practice:
+            return "The simulated robot goes to each mark by itself: just record."
         config = self.board.config
-        words = f"the photodiode of board {config.id}"
-        return f"{words} (not the robot's origin)" if any(config.offset_m) else words
+        aside = " (not the robot's origin)" if any(config.offset_m) else ""
+        return f"Put the photodiode of board {config.id}{aside} on the mark, and stand back."
 
     def board_trouble(self) -> str | None:
         """What the check of the board has found wrong, or that it is still waiting."""

@@ -157,9 +157,10 @@ def _farewell(session: Session, store: SurveyStore, earlier_id: int | None) -> l
     info = store.info(survey_id)
     survey = f"Survey {survey_id} ({say_count(info.points, 'point')})"
     if not info.finished:
+        resume = "" if info == unfinished_walk(store) else f" --resume {survey_id}"
         return [
             f"{survey} of {path} is stored, but not accepted.",
-            "Run `vlpd calibrate` again to go on with it.",
+            f"Run `vlpd calibrate{resume}` to go on with it.",
         ]
     lines = [
         f"{survey} and its map are now in use for {path}.",
