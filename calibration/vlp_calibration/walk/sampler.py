@@ -164,7 +164,7 @@ class Sampler:
 
     def _saturated(self, raw: Floats) -> Mask:
         flagged = np.array([frame.saturated for frame in self._frames], dtype=bool)
-        return flagged | (raw >= saturating(self._site.receiver))
+        return np.asarray(flagged | (raw >= saturating(self._site.receiver)))
 
     def _refuse_saturation_or_darkness(self, raw: Floats) -> None:
         """Waiting does not cure these."""
