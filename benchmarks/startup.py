@@ -60,6 +60,10 @@ def main():
     ):
         site_file, drive = prepare_lobby(Path(folder), broker)
         rss = drive[0].tolist()
+        # Both start from compiled bytecode, as after an install. A first run makes it.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+        os.environ["PYTHONPYCACHEPREFIX"] = f"{folder}/bytecode"
+        first_pose_s(site_file, rss, broker, processes)
         runs = [(import_s(), first_pose_s(site_file, rss, broker, processes)) for _ in range(RUNS)]
     theirs_s, ours_s = map(statistics.median, zip(*runs, strict=True))
     print(f"importing numpy, pydantic, paho and pyserial  {theirs_s:.3f} s")
