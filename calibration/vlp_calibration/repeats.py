@@ -5,7 +5,7 @@ import numpy as np
 from vlp_positioning.geometry import Floats
 from vlp_positioning.survey import Survey
 
-_UNSTEADY_SHARE = 0.15
+_UNSTEADY_SHARE = 0.1
 
 
 def merge_repeats(survey: Survey) -> Survey:

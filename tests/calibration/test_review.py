@@ -64,7 +64,8 @@ def test_a_point_entered_1_2_m_off_in_the_real_lab_is_named_first(data, directio
 def test_a_real_survey_of_25_points_has_no_suspect_and_no_wiring_fault(data, room):
     site = load_site(data / room / "site.toml").site
     survey = read_survey(data / room / "survey-25.csv", site)
-    assert find_suspects(site, survey) == check_wiring(site, survey) == ()
+    assert find_suspects(site, survey) == find_suspects(site, survey, "knn") == ()
+    assert check_wiring(site, survey) == ()
 
 
 @pytest.mark.parametrize("per_side", [3, 4, 15])
@@ -80,6 +81,13 @@ def test_two_points_entered_in_each_others_place_are_both_named(clean):
     points_m[[7, 12]] = points_m[[12, 7]]
     suspects = find_suspects(UNEVEN, replace(clean, points_m=points_m))
     assert {suspect.index for suspect in suspects} == {7, 12}
+
+
+def test_two_points_that_slipped_together_do_not_vouch_for_each_other():
+    survey = slipped(slipped(grid_survey(15), 16, (3.4, 3.4)), 17, (3.4, 3.4))
+    suspects = find_suspects(paper_site(), survey)
+    assert {suspect.index for suspect in suspects} == {16, 17}
+    assert all("reads like (-" in suspect.sentence for suspect in suspects)
 
 
 def test_a_point_pooled_with_another_that_was_given_its_coordinates_is_named(clean):
@@ -115,6 +123,12 @@ def test_a_coarse_model_gives_the_same_suspects(clean):
     assert find_suspects(UNEVEN, clean, "knn") == ()
     (suspect,) = find_suspects(UNEVEN, slipped(clean, 6, (0, 1.2)), "knn")
     assert suspect.index == 6
+
+
+def test_a_survey_too_small_to_test_itself_is_not_called_good():
+    verdict = reviewed(paper_site(), grid_survey(2)).verdict
+    assert verdict.startswith("The map is unproven.")
+    assert "With only 4 points" in verdict
 
 
 def test_points_are_suggested_apart_from_each_other_where_there_are_none(clean):

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vlp_calibration.fitting import fit
 from vlp_calibration.review.gaps import suggest_points
 from vlp_calibration.review.suspects import Suspect, find_suspects
 from vlp_calibration.review.verdict import give_verdict
 from vlp_calibration.review.wiring import check_wiring
-from vlp_positioning.geometry import Site
+from vlp_positioning.geometry import Settings, Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
 
@@ -31,6 +32,9 @@ class Review:
 def review_survey(site: Site, survey: Survey, light_map: LightMap) -> Review:
     """Review a survey and the map fitted from it."""
     validation = light_map.validation
+    if validation and light_map.model != "gp":
+        # The paper's models place even sound points too far off to tell them from wrong ones.
+        validation = fit(site, survey, Settings(model="gp")).validation
     suspects = find_suspects(site, survey, validation) if validation else ()
     trusted = survey.select(np.delete(np.arange(len(survey)), [each.index for each in suspects]))
     wiring = check_wiring(site, trusted)

@@ -6,7 +6,7 @@ from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
 
-MOST_SUGGESTIONS = 4
+_MOST_SUGGESTIONS = 4
 # Light changes too little over less than this for another point to teach the map anything.
 _SMALLEST_GAP_M = 0.35
 _WALL_MARGIN_M = 0.3
@@ -34,7 +34,7 @@ def suggest_points(
     apart_m = gaps_m(places_m, survey)
     errors_m = np.minimum(light_map.expected_error_m(places_m), np.hypot(*site.high_m - site.low_m))
     chosen: list[tuple[float, float]] = []
-    while len(chosen) < MOST_SUGGESTIONS and apart_m.max() >= _SMALLEST_GAP_M:
+    while len(chosen) < _MOST_SUGGESTIONS and apart_m.max() >= _SMALLEST_GAP_M:
         # The root, since part of the error is the lights' geometry, which no survey can mend.
         gain = np.where(apart_m >= _SMALLEST_GAP_M, apart_m * np.sqrt(errors_m), -1.0)
         x_m, y_m = places_m[gain.argmax()].tolist()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
 
 from vlp_calibration.review.patch import Patch
 from vlp_positioning.geometry import Floats, Site
@@ -11,6 +12,7 @@ from vlp_positioning.survey import Survey
 
 _PATCH_POINTS = 50
 _SHORTLIST = 6
+_MOST_ALIKE = 5
 # Under this share of a usual strongest reading, differences count as they are, not as ratios.
 _DIM_SHARE = 0.05
 # LEDs err together (a slip, a tilt), so many are no more evidence than this many.
@@ -49,6 +51,8 @@ class Neighbours:
         dim = _DIM_SHARE * np.median(rss.max(axis=1)) or 1.0
         self._levels = np.log1p(rss / dim)
         self._trusted = np.asarray(self._read.any(axis=1))
+        # Negative until a patch has looked at the point.
+        self._surprises, self._misses = np.full((2, len(survey)), -1.0)
         self._fill_missing()
 
     @property
@@ -57,11 +61,13 @@ class Neighbours:
 
     def distrust(self, point: int) -> None:
         """Leave a point out of all later comparisons."""
+        affected = [point, *self._nearest(point, self._trusted)]
+        self._surprises[affected] = self._misses[affected] = -1.0
         self._trusted[point] = False
 
     def shortlist(self, also: list[int]) -> list[int]:
         """The points that stand out most, in standard deviations or in size, and `also`."""
-        surprises, misses = np.full((2, len(self._points_m)), -1.0)
+        surprises, misses = self._surprises, self._misses
         for point in np.flatnonzero(self._trusted):
             if misses[point] < 0:
                 near = self._nearest(point, self._trusted)
@@ -81,9 +87,7 @@ class Neighbours:
         cost, surprise = self._costs(point, here, place_m)
         ratios = np.exp(self._levels[point] - here.predict(place_m)[0][0])
 
-        unlike = np.sum((self._levels - self._levels[point]) ** 2, axis=1, where=self._read[point])
-        most_alike = int(np.where(others, unlike, np.inf).argmin())
-        there = self._patch(self._nearest(most_alike, others))
+        there = self._patch(self._nearest(self._alike(point, others), others))
         places_m = self._places_in(there)
         costs, surprises = self._costs(point, there, places_m)
         best = costs.argmin()
@@ -96,6 +100,13 @@ class Neighbours:
             float(surprises[best]),
             float(cost[0] - costs[best]),
         )
+
+    def _alike(self, point: int, among: NDArray[np.bool_]) -> int:
+        """The middle one of the points that read most like this: one alone may be wrong too."""
+        unlike = np.sum((self._levels - self._levels[point]) ** 2, axis=1, where=self._read[point])
+        alike = np.argsort(np.where(among, unlike, np.inf))[:_MOST_ALIKE]
+        apart_m = cdist(self._points_m[alike], self._points_m[alike])
+        return int(alike[apart_m.sum(axis=1).argmin()])
 
     def _costs(self, point: int, patch: Patch, places_m: Floats) -> tuple[Floats, Floats]:
         """Minus the log likelihood of a point's readings at each place, and the surprise."""

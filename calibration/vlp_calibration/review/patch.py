@@ -1,7 +1,7 @@
 """What a few dozen neighbouring points say about the light among them.
 
-A small Gaussian process on the logarithm of RSS. The light map cannot serve here: it was fitted
-to the very point in question, and may be of a kind (k-NN) too coarse to judge it.
+A small Gaussian process on the logarithm of RSS. Unlike the light map, it is quick to fit again
+without the points in question.
 """
 
 from itertools import product

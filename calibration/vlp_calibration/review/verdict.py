@@ -3,6 +3,7 @@
 import numpy as np
 
 from vlp_calibration.review.gaps import candidate_places, gaps_m
+from vlp_calibration.review.suspects import MOST_SUSPECTS
 from vlp_calibration.review.words import length_in_words
 from vlp_positioning.geometry import Site
 from vlp_positioning.light_map import LightMap, Validation
@@ -10,6 +11,8 @@ from vlp_positioning.survey import Survey
 
 # The median and the 90th percentile of the error that each word allows.
 _GRADES_M = {"good": (0.15, 0.4), "fair": (0.35, 0.9)}
+# Fewer points are fitted almost exactly, so cross-validation flatters them.
+_FEWEST_TO_GRADE = 9
 _FAR_FROM_SURVEY_M = 1.5
 _SHARE_WORTH_SAYING = 0.1
 
@@ -20,17 +23,16 @@ def give_verdict(
     """The first sentence is the judgement; the rest give the figures and the next step."""
     validation = light_map.validation
     unsurveyed = float(np.mean(gaps_m(candidate_places(site), survey) > _FAR_FROM_SURVEY_M))
-    grade = _grade(validation) if validation else "untested"
+    few = len(survey) < _FEWEST_TO_GRADE
+    grade = _grade(validation) if validation and not few else "unproven"
     if miswired:
         sentences = ["Check the set-up first: the readings do not fit the LED positions."]
+    elif suspects == 1:
+        sentences = [f"The map is {grade}, but 1 point disagrees with its neighbours."]
     elif suspects:
-        points = (
-            "1 point disagrees with its"
-            if suspects == 1
-            else (f"{suspects} points disagree with their")
-        )
-        sentences = [f"The map is {grade}, but {points} neighbours."]
-    elif unsurveyed > _SHARE_WORTH_SAYING:
+        count = f"{suspects} or more" if suspects == MOST_SUSPECTS else suspects
+        sentences = [f"The map is {grade}, but {count} points disagree with their neighbours."]
+    elif unsurveyed > _SHARE_WORTH_SAYING and not few:
         sentences = [f"The map is {grade} where it was surveyed."]
     else:
         sentences = [f"The map is {grade}."]
@@ -39,7 +41,9 @@ def give_verdict(
             f"Expect half of all fixes within {length_in_words(validation.median_m)} of the "
             f"truth, and nine in ten within {length_in_words(validation.p90_m)}."
         )
-    if unsurveyed > _SHARE_WORTH_SAYING:
+    if few:
+        sentences.append(f"With only {len(survey)} points the error may be far larger: add more.")
+    elif unsurveyed > _SHARE_WORTH_SAYING:
         sentences.append(
             f"{unsurveyed:.0%} of the site is over {_FAR_FROM_SURVEY_M:g} m from any point: "
             "add points there if the robot will go there."

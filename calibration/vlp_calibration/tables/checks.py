@@ -127,7 +127,7 @@ def _remedy_for_far(columns: Columns, site: Site, count: int) -> str:
     if unit := _fitting_unit(columns, site):
         return (
             f"The unit seems wrong: the points would fit in {_UNIT_WORDS[unit]}. "
-            f"If so, name the columns x_{unit} and y_{unit}."
+            f"If so, name the columns x_{unit} and y_{unit}. If not, check their origin."
         )
     return "Check the unit of x and y, their origin, and that this is the right site file."
 

@@ -9,6 +9,7 @@ import typer
 
 from vlp_calibration.store import SurveyStore
 from vlp_daemon.commands.options import SiteOption
+from vlp_daemon.logs import log
 from vlp_daemon.site_file import SiteFile, load_site
 from vlp_daemon.state import MapInUse, open_map
 from vlp_positioning.errors import InputError
@@ -37,6 +38,7 @@ def report(
         survey = None
         warnings.append(str(error))
 
+    log.info("Drawing the maps of %d LEDs.", len(site_file.site.leds))
     from vlp_calibration.report import make_report
 
     page = make_report(site_file.site, in_use.light_map, survey, _origin(in_use), warnings)
