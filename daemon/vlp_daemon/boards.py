@@ -51,6 +51,7 @@ class Board:
         self._opening: threading.Thread | None = None
         self._tried_s = self._heard_s = self._framed_s = -float("inf")
         self._silent = False
+        self._last_cause = ""
 
     @property
     def counts(self) -> dict[str, int]:
@@ -103,7 +104,11 @@ class Board:
         try:
             port = Port(self.config)
         except PortError as error:
-            self.port_error, self._silent = error, False
+            # A port that has just appeared is root's until udev has seen it, so a change of
+            # cause is believed only the second time.
+            if self.port_error is None or str(error) == self._last_cause:
+                self.port_error = error
+            self._last_cause, self._silent = str(error), False
             return
         if self._heard_s > -float("inf"):
             self._earlier_counts["reopened"] += 1
