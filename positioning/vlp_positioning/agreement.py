@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vlp_positioning.cost import FREEDOM
 from vlp_positioning.geometry import Floats
 from vlp_positioning.verdict import Verdict
 
@@ -16,7 +15,7 @@ _REJECTING = (0.5, 0.25)
 
 _DUE_AFTER_S = 2.0
 _DUE_AFTER_FRAMES = 100
-_SUSPECT_SQUARE = 16 / FREEDOM
+_SUSPECT_SQUARE = 16.0
 _SUSPECT_SHARE = 0.5
 
 
@@ -35,12 +34,13 @@ class Agreement:
         self._memory = _FIRST_MEMORY_FRAMES
         self._doubt = 0.0
 
-    def note(self, verdict: Verdict, squares: Floats, gap_s: float) -> None:
-        self._memory = min(self._memory + 1, _MEMORY_FRAMES)
+    def note(self, verdict: Verdict, squares: Floats, gap_s: float, news: float) -> None:
+        self._memory = min(self._memory + news, _MEMORY_FRAMES)
+        weight = min(2 * news, 1) / self._memory
         misfit = _WORST_MISFIT if verdict.bright else min(verdict.misfit, _WORST_MISFIT)
-        self.misfit += (misfit - self.misfit) / self._memory
-        self._rejecting += (bool(verdict.dim) - self._rejecting) / self._memory
-        self._blame += (np.minimum(np.abs(squares), _SUSPECT_SQUARE) - self._blame) / self._memory
+        self.misfit += (misfit - self.misfit) * weight
+        self._rejecting += (bool(verdict.dim) - self._rejecting) * weight
+        self._blame += (np.minimum(np.abs(squares), _SUSPECT_SQUARE) - self._blame) * weight
 
         self.confused = self.misfit > _MISFIT[self.confused]
         self.doubtful = self.confused or self._rejecting > _REJECTING[self.doubtful]

@@ -11,26 +11,32 @@ from vlp_positioning.errors import InputError
 from vlp_positioning.fix import Fix, Pair, as_pair, as_pairs
 from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.light_map import LightMap
-from vlp_positioning.paper import Mask
+from vlp_positioning.paper import Mask, PaperMethod
 from vlp_positioning.photodiode import Photodiode, Sighting
+from vlp_positioning.reading import ROUNDING
 from vlp_positioning.rigid import RigidFit, fit_rigid
 from vlp_positioning.search import Search
 
 _UNTIMED_GAP_S = 0.1
 _MOST_GOOD_STRAIN = 9.0
 _MOST_STRAIN = 30.0
+_TURNING_SHARE = 0.3
 _PAPER_GAIN_BAND = 0.08
-_PAPER_STRETCH = 0.6
 
 
 class Estimator:
     """Takes one robot's frames in order, since it learns from them each board's gain.
 
     `offsets_m` holds each board's photodiode, as (forward, left) of the robot's origin.
+    `window_s` is the length of the boards' demodulation window, if their windows overlap.
     """
 
     def __init__(
-        self, site: Site, light_map: LightMap, offsets_m: Sequence[Pair] = ((0.0, 0.0),)
+        self,
+        site: Site,
+        light_map: LightMap,
+        offsets_m: Sequence[Pair] = ((0.0, 0.0),),
+        window_s: float = 0.0,
     ) -> None:
         if set(site.led_ids) != set(light_map.led_ids):
             raise InputError(
@@ -38,6 +44,7 @@ class Estimator:
                 f"{', '.join(site.led_ids)}. Fit a map for this site."
             )
         self._map = light_map = light_map.reordered(site.led_ids)
+        self._window_s = window_s
         self._ceiling = site.receiver.ceiling
         self._offsets_m = np.array(offsets_m, dtype=float)
         self._search = Search(light_map.light)
@@ -64,16 +71,23 @@ class Estimator:
         """`rss` is (LEDs,) or (boards, LEDs), with NaN for a missing reading or a lost board."""
         frames, usable = self._readings(rss, saturated)
         gap_s = self._gap_s(time_s)
+        # Tapered windows are nearly independent once they overlap by no more than half.
+        news = (
+            min(2 * gap_s / self._window_s, 1.0) if self._window_s and time_s is not None else 1.0
+        )
         sightings: dict[int, Sighting] = {}
         rejections: dict[int, list[int]] = {}
         for index, board in enumerate(self._boards):
             unusable = (~usable[index]).nonzero()[0].tolist()
             if len(unusable) == frames.shape[1]:
                 continue
-            sighting, rejected = board.sight(frames[index], usable[index], gap_s)
+            sighting, rejected = board.sight(frames[index], usable[index], gap_s, news)
             rejections[index] = unusable + rejected
+            if sighting and (paper := self._map.paper):
+                position_m = self._by_paper(paper, sighting, frames[index], rejections[index])
+                sighting = board.moved(sighting, *position_m)
             if sighting:
-                sightings[index] = self._by_method(sighting, frames[index], rejections[index])
+                sightings[index] = sighting
         self._live = [self._boards[index] for index in rejections]
 
         fix, used = self._combined(sightings) if sightings else (Fix("none"), list(rejections))
@@ -94,7 +108,7 @@ class Estimator:
             )
         usable = np.isfinite(frames)
         if self._ceiling is not None:
-            usable &= frames < self._ceiling
+            usable &= frames < self._ceiling * (1 - ROUNDING)
         if saturated is not None:
             usable &= np.logical_not(saturated)
         return frames, usable
@@ -103,29 +117,25 @@ class Estimator:
         before_s, self._time_s = self._time_s, time_s
         if time_s is None or before_s is None or not 0 < time_s - before_s < math.inf:
             return _UNTIMED_GAP_S
-        return time_s - before_s
+        return float(time_s - before_s)
 
     def _names(self, leds: set[int]) -> tuple[str, ...]:
         return tuple(self._map.led_ids[led] for led in sorted(leds))
 
-    def _by_method(self, sighting: Sighting, rss: Floats, rejected: list[int]) -> Sighting:
-        """With one of the paper's methods: its position, and a covariance that reaches ours."""
-        if self._map.paper is None:
-            return sighting
+    def _by_paper(
+        self, paper: PaperMethod, sighting: Sighting, rss: Floats, rejected: list[int]
+    ) -> Pair:
+        """Where one of the paper's methods puts the frame, without the LEDs that were rejected."""
         kept = np.ones(len(rss), dtype=bool)
         kept[rejected] = False
-        expected = self._map.expected_rss(sighting.position_m)[0]
+        found = sighting.candidate
         # The paper knows no gain, so the frame is left alone unless the light has clearly changed.
-        if abs(math.log(sighting.gain)) > _PAPER_GAIN_BAND:
-            kept &= sighting.candidate.seen.lit > 0
-            rss = np.where(kept, rss, 0.0) / sighting.gain
-        x_m, y_m = self._search.table.clamp(
-            *as_pair(self._map.paper.locate(np.where(kept, rss, expected), kept))
-        )
-        ours_x, ours_y = sighting.position_m
-        cov_m2 = sighting.cov_m2.stretched(x_m - ours_x, y_m - ours_y, _PAPER_STRETCH)
-        good = sighting.good and self._boards[0].is_sharp(cov_m2)
-        return sighting._replace(position_m=(x_m, y_m), cov_m2=cov_m2, good=good)
+        if abs(math.log(found.gain)) > _PAPER_GAIN_BAND:
+            kept &= found.seen.lit > 0
+            rss = np.where(kept, rss, 0.0) / found.gain
+        if not kept.all():
+            rss = np.where(kept, rss, self._map.expected_rss(sighting.position_m)[0])
+        return self._search.table.clamp(*as_pair(paper.locate(rss, kept)))
 
     def _combined(self, sightings: dict[int, Sighting]) -> tuple[Fix, list[int]]:
         """The fix, and the boards that it rests on."""
@@ -162,12 +172,16 @@ class Estimator:
         # Photodiodes this close share the map's error, so only their noise averages away.
         noise = min(self._noise_share(each) for each in sightings)
         shared = noise + (1 - noise) * len(sightings)
+        # For the same reason that error hardly turns them; and known noise needs no safety margin.
+        turning = noise / max(self._map.trust.scale, 1.0) + (1 - noise) * _TURNING_SHARE
+        if not (good and noise):
+            turning = 1.0
         return Fix(
             "good" if good else "degraded",
             as_pair(rigid.pose[:2]),
             as_pairs(cov[:2, :2] * shared),
             float(rigid.pose[2]),
-            float(cov[2, 2]),
+            float(cov[2, 2]) * turning,
             noise_share=noise / shared,
         )
 

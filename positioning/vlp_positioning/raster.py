@@ -35,7 +35,8 @@ class Grid:
 
     @cached_property
     def step_m(self) -> Floats:
-        return np.divide(self.high_m - self.low_m, np.array(self.shape, dtype=float) - 1)
+        step_m: Floats = (self.high_m - self.low_m) / (np.array(self.shape) - 1)
+        return step_m
 
     @cached_property
     def _strides(self) -> Indices:

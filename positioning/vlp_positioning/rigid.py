@@ -39,7 +39,7 @@ def fit_rigid(table: Table, sightings: Sequence[Sighting], offsets_m: Floats) ->
     pose[2] = wrapped(pose[2])
 
     places_m, levers = _mounted(pose, offsets_m)
-    cov = np.linalg.inv(_through(levers, trusted))
+    cov = np.linalg.inv(_through(levers, trusted)).astype(float)
     if not 0 < cov[2, 2] < _WIDEST_HEADING_VAR_RAD2:
         return None
     moved_m = places_m - seen_m
@@ -79,7 +79,7 @@ def _step(table: Table, sightings: Sequence[Sighting], offsets_m: Floats, pose: 
     informations, pulls = [], []
     for sighting, (x_m, y_m) in zip(sightings, places_m.tolist(), strict=True):
         alone = sighting.candidate
-        slope = slope_at(table, alone.seen, x_m, y_m, alone.gain, alone.seen.blur)
+        slope = slope_at(table, alone.seen, x_m, y_m, alone.change, alone.seen.blur)
         informations.append(slope.information.rows())
         pulls.append(slope.pull)
     pull = np.einsum("bij,bi", levers, pulls)

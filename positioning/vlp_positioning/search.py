@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vlp_positioning.cost import FREEDOM, Observation, Slope, Table, losses, nats, slope_at
-from vlp_positioning.fix import Pair
+from vlp_positioning.cost import Slope, Table, losses, nats, slope_at
+from vlp_positioning.fix import Pair, as_pair
 from vlp_positioning.geometry import Floats
 from vlp_positioning.light_map import Light
 from vlp_positioning.raster import Grid, Singles
+from vlp_positioning.reading import Observation
 from vlp_positioning.swarm import Swarm
 
 _NODES_PER_DROP = 8
@@ -25,17 +26,22 @@ _SETTLED = 0.1  # squared sigmas
 _RIVAL_NATS = 5.0
 _RIVAL_STEPS = 2.2
 _MOST_RIVALS = 2
+_SAME_GAIN = 0.1
 
 
 class Candidate(NamedTuple):
-    """A local minimum of the cost. `gain` is the fraction by which it changes the light."""
+    """A local minimum of the cost. `change` is the fraction by which it changes the gain."""
 
     x_m: float
     y_m: float
-    gain: float
+    change: float
     cost: float
     slope: Slope
     seen: Observation
+
+    @property
+    def gain(self) -> float:
+        return self.seen.gain * (1 + self.change)
 
 
 class Search:
@@ -54,7 +60,7 @@ class Search:
         variance = np.square(changes).sum(axis=0).reshape(rss.shape) / 12
         variance += np.square(light.sd.at(self._nodes_m) / table.unit)
         self._rss = np.ascontiguousarray(rss.T, dtype=np.float32)
-        self._variance = np.ascontiguousarray(FREEDOM * variance.T, dtype=np.float32)
+        self._variance = np.ascontiguousarray(variance.T, dtype=np.float32)
         self._log_sd = np.log(self._variance) / 2
 
     def candidates(self, seen: Observation) -> list[Candidate]:
@@ -68,8 +74,8 @@ class Search:
         best = costs.argpartition(_PARTICLES)[:_PARTICLES]
         starts_m = self._nodes_m.take(best, axis=0)
 
-        table, rough = self.table, _rough_blur(seen)
-        blur = rough.astype(np.float32)[:, None]
+        table = self.table
+        blur = _rough_blur(seen).astype(np.float32)[:, None]
 
         def cost(points_m: Floats) -> Singles:
             rows = table.rows.take(table.grid.nearest(points_m), axis=0).T
@@ -79,7 +85,7 @@ class Search:
             total: Singles = weights.dot(losses(rss, expected, rows[table.leds :] + blur))
             return total
 
-        found = [self.polish(seen, *self._swarm.minimise(cost, starts_m).tolist(), rough)]
+        found = [self.polish(seen, *as_pair(self._swarm.minimise(cost, starts_m)))]
         ranked = sorted(zip(costs.take(best).tolist(), starts_m.tolist(), strict=True))
         tried_m: list[Pair] = [found[0][:2]]
         for node_cost, (x_m, y_m) in ranked:
@@ -87,41 +93,44 @@ class Search:
                 break
             if all(math.dist((x_m, y_m), each) > _RIVAL_STEPS * self._step_m for each in tried_m):
                 tried_m.append((x_m, y_m))
-                found.append(self.polish(seen, x_m, y_m, rough))
+                found.append(self.polish(seen, x_m, y_m))
         return found
 
-    def likely_gain(self, seen: Observation, least: float, most: float) -> float:
-        """The factor on the gain, within limits, with which some node explains the frame best."""
+    def other_gain(self, seen: Observation, least: float, most: float) -> float:
+        """The gain, clearly not the observation's, with which some node explains it best."""
         rss = seen.rss.astype(np.float32)[:, None]
         lit = seen.lit.astype(np.float32)
         weighted = self._rss / self._variance
-        gains = (lit * rss[:, 0]).dot(weighted) / (lit.dot(weighted * self._rss) + 1e-20)
-        gains = np.clip(gains, least, most)
-        expected = self._rss * gains
+        factors = (lit * rss[:, 0]).dot(weighted) / (lit.dot(weighted * self._rss) + 1e-20)
+        factors = np.clip(factors, least / seen.gain, most / seen.gain)
+        expected = self._rss * factors
         if seen.floor is not None:
             expected = np.maximum(expected, seen.floor)
-        variance = self._variance * gains**2 + seen.blur.astype(np.float32)[:, None]
+        variance = self._variance * factors**2 + seen.blur.astype(np.float32)[:, None]
         costs = nats(seen.kept).dot(losses(rss, expected, variance)) + lit.dot(np.log(variance)) / 2
-        return float(gains[costs.argmin()])
+        costs[np.abs(factors - 1) < _SAME_GAIN] = np.inf
+        return seen.gain * float(factors[costs.argmin()])
 
-    def polish(self, seen: Observation, x_m: float, y_m: float, blur: Floats) -> Candidate:
-        """Gauss-Newton steps, the first of them with this blur in place of the observation's."""
-        gain = 0.0
+    def gain_at(self, seen: Observation, place_m: Pair) -> float:
+        """The gain that makes the light at a place as bright in all as the observation."""
+        expected = self.table.around(*place_m)[2, : self.table.leds].dot(seen.lit)
+        return seen.gain * float(seen.rss.dot(seen.lit) / max(expected, 1e-9))
+
+    def polish(self, seen: Observation, x_m: float, y_m: float) -> Candidate:
+        """Gauss-Newton steps, blurred until they are close, lest a good LED look blocked."""
+        change, blur = 0.0, _rough_blur(seen)
         for _ in range(_MOST_STEPS):
-            slope = slope_at(self.table, seen, x_m, y_m, gain, blur)
+            slope = slope_at(self.table, seen, x_m, y_m, change, blur)
             dx_m, dy_m = self._step(slope, x_m, y_m)
-            x_m, y_m, last_gain = x_m + dx_m, y_m + dy_m, gain
-            gain = min(max(gain + slope.gain_after(dx_m, dy_m), -0.5), 1.0)
+            more = min(max(slope.change_after(dx_m, dy_m), -0.5 - change), 1 - change)
+            x_m, y_m, change = x_m + dx_m, y_m + dy_m, change + more
             moved = slope.information.square(dx_m, dy_m)
-            if (
-                blur is seen.blur
-                and moved + (gain - last_gain) ** 2 / seen.gain_variance < _SETTLED
-            ):
+            if blur is seen.blur and moved + more * more / seen.gain_variance < _SETTLED:
                 break
             if moved < 1:
                 blur = seen.blur
-        cost = slope.cost(seen) + gain * gain / seen.gain_variance / 2
-        return Candidate(x_m, y_m, gain, cost, slope, seen)
+        cost = slope.cost(seen) + change * change / seen.gain_variance / 2
+        return Candidate(x_m, y_m, change, cost, slope, seen)
 
     def _step(self, slope: Slope, x_m: float, y_m: float) -> Pair:
         """Towards the minimum, at most one lattice step, and along any wall that is in the way."""
@@ -139,4 +148,4 @@ class Search:
 
 
 def _rough_blur(seen: Observation) -> Floats:
-    return seen.blur + FREEDOM * _ROUGH**2 * seen.rss * seen.rss
+    return seen.blur + _ROUGH**2 * seen.rss * seen.rss

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from vlp_positioning.geometry import Floats
+from vlp_positioning.raster import Singles
 
 # The constriction coefficients of Clerc and Kennedy, with less inertia: the swarm starts close.
 _INERTIA = 0.5
@@ -26,7 +27,7 @@ class Swarm:
         self._first_velocity_m = random.uniform(-1, 1, (particles, 2)) * stride_m
         self._pulls = [tuple(random.uniform(0, _PULL, (2, particles, 2))) for _ in range(rounds)]
 
-    def minimise(self, cost: Callable[[Floats], Floats], starts_m: Floats) -> Floats:
+    def minimise(self, cost: Callable[[Floats], Floats | Singles], starts_m: Floats) -> Floats:
         """The best place found. `cost` maps (particles, 2) to (particles,)."""
         places_m, velocity_m = starts_m, self._first_velocity_m
         best_m, best_cost = starts_m.copy(), cost(starts_m)

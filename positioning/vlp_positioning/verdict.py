@@ -3,10 +3,9 @@
 import math
 from typing import NamedTuple
 
-from vlp_positioning.cost import BLOCKED_SIGMAS, FREEDOM
+from vlp_positioning.cost import FREEDOM, OUTLIER_SQUARE
 from vlp_positioning.search import Candidate
 
-_REJECTED = BLOCKED_SIGMAS**2 / FREEDOM
 _POOR_SIGMAS = 3.0
 
 
@@ -25,8 +24,13 @@ class Verdict(NamedTuple):
     poor: bool
 
     @property
+    def sound(self) -> bool:
+        """Nothing is wrong that a blocked LED would not explain."""
+        return not (self.bright or self.poor)
+
+    @property
     def agrees(self) -> bool:
-        return not (self.dim or self.bright or self.poor)
+        return self.sound and not self.dim
 
 
 def judge(candidate: Candidate, usual_misfit: float) -> Verdict:
@@ -34,14 +38,14 @@ def judge(candidate: Candidate, usual_misfit: float) -> Verdict:
     squares = (candidate.slope.squares * seen.kept).tolist()
     dim, bright, lit, telling, loss = [], [], 0, 0, 0.0
     for led, (square, is_lit) in enumerate(zip(squares, seen.lit.tolist(), strict=True)):
-        if square <= -_REJECTED:
+        if square <= -OUTLIER_SQUARE:
             dim.append(led)
-        elif square >= _REJECTED:
+        elif square >= OUTLIER_SQUARE:
             bright.append(led)
         elif square or is_lit:
             lit += int(is_lit)
             telling += 1
-            loss += math.log1p(abs(square))
+            loss += math.log1p(abs(square) / FREEDOM)
     freedom = telling - 2
     degrees = max(freedom, 1)
     misfit = (FREEDOM + 1) * loss / degrees / usual_misfit

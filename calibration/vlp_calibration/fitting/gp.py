@@ -12,6 +12,7 @@ from vlp_calibration.fitting.sensor import SensorNoise
 from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.light_map import Light
 from vlp_positioning.raster import Grid, Raster
+from vlp_positioning.reading import ROUNDING
 from vlp_positioning.survey import Survey
 
 _NODES_PER_HEIGHT = 50
@@ -59,7 +60,8 @@ def fit_gp(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpF
     # Work in a unit that makes bright readings about 1, so that constants suit every board.
     unit = float(np.quantile(np.nanmax(survey.rss, axis=0), 0.75))
     floor = -np.inf if site.receiver.floor is None else site.receiver.floor / unit
-    rss = np.maximum(survey.rss / unit, floor)
+    rss = survey.rss / unit
+    rss[np.isclose(rss, floor, rtol=ROUNDING, atol=0) | (rss < floor)] = floor
     beams = fit_beams(site, survey.points_m, rss, floor)
     beam = beams.at(survey.points_m)
     progress(0.1)
@@ -82,7 +84,7 @@ def fit_gp(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpF
         return np.maximum(learned + known * np.mean(known_share > 0), known)
 
     roughness = _Roughness(survey.points_m, misses**2 / variance)
-    rough_beam = beams.at(rough.nodes_m())
+    rough_beam = np.maximum(beams.at(rough.nodes_m()), floor)
     learned = process.kernel.noise_variance(rough_beam)
     rough_variance = (doubt + learned) * roughness.at(rough.nodes_m())
     rough_variance += live_noise(rough_beam) - learned

@@ -18,7 +18,7 @@ from vlp_positioning.neighbours import distances_m
 # Each law has the terms of the one before it, and one more.
 NOISE_LAWS = ("constant", "square root", "proportional")
 
-_LENGTHS = np.array([0.15, 0.4, 1.0])  # in heights of the LEDs
+_LENGTHS = np.array([0.18, 0.5, 1.4])  # in heights of the LEDs
 _FIRST_SMOOTH = np.tile([1e-5, 3e-5, 1e-4], (3, 1))
 _FIRST_NOISE = np.array([1e-5, 1e-4, 1e-4])
 _LEAST_VARIANCE = 1e-8
@@ -44,9 +44,9 @@ class Places:
 
 
 def likeness(from_m: Floats, to_m: Floats, height_m: float) -> Floats:
-    """The Matérn 3/2 correlation at each length, shape (3, from, to)."""
-    scaled = distances_m(from_m, to_m) * (3**0.5 / (_LENGTHS * height_m))[:, None, None]
-    correlation: Floats = (1 + scaled) * np.exp(-scaled)
+    """The Matérn 5/2 correlation at each length, shape (3, from, to)."""
+    scaled = distances_m(from_m, to_m) * (5**0.5 / (_LENGTHS * height_m))[:, None, None]
+    correlation: Floats = (1 + scaled + scaled * scaled / 3) * np.exp(-scaled)
     return correlation
 
 
@@ -79,7 +79,8 @@ class Kernel:
         return variance + np.square(places.leeway).sum(axis=1)
 
     def noise_variance(self, beam: Floats) -> Floats:
-        return np.tensordot(self.noise, noise_terms(beam), 1) + _LEAST_VARIANCE
+        variance: Floats = np.tensordot(self.noise, noise_terms(beam), 1) + _LEAST_VARIANCE
+        return variance
 
 
 class Sample:
@@ -174,7 +175,7 @@ def _improved(kernel: Kernel, samples: list[Sample]) -> Kernel:
 def _inverse(cov: Floats) -> Floats:
     factor, failed = lapack.dpotrf(cov, lower=True)
     if failed:
-        return np.linalg.pinv(cov, hermitian=True)
+        return np.linalg.pinv(cov, hermitian=True).astype(float)
     lower, _ = lapack.dpotri(factor, lower=True)
     inverse: Floats = lower + np.tril(lower, -1).T
     return inverse

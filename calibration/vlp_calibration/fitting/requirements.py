@@ -6,6 +6,7 @@ import numpy as np
 
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Settings, Site
+from vlp_positioning.reading import ROUNDING
 from vlp_positioning.survey import Survey
 
 _FEWEST_WITH_LED_POSITIONS = 4
@@ -69,7 +70,9 @@ def usable_survey(site: Site, survey: Survey | None, settings: Settings) -> Surv
             "Read it with the site file that it is to be fitted for."
         )
     ceiling = np.inf if site.receiver.ceiling is None else site.receiver.ceiling
-    rss = np.where(np.isfinite(survey.rss) & (survey.rss < ceiling), survey.rss, np.nan)
+    rss = np.where(
+        np.isfinite(survey.rss) & (survey.rss < ceiling * (1 - ROUNDING)), survey.rss, np.nan
+    )
     points_m = survey.points_m[np.isfinite(rss).any(axis=1)]
     places = len(np.unique(np.round(points_m / _SAME_PLACE_M), axis=0))
     if places < fewest:

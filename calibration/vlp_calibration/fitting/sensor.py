@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from vlp_positioning.geometry import Floats, Receiver
+from vlp_positioning.reading import ROUNDING
 from vlp_positioning.survey import Survey
 
 
@@ -21,9 +22,10 @@ class SensorNoise:
     def of(cls, receiver: Receiver, survey: Survey, unit: float) -> Self:
         """In the given unit of RSS. What was measured comes before what the site file says."""
         lines = []
+        floor = -np.inf if receiver.floor is None else receiver.floor / unit
         for rss, sd in zip(survey.rss.T / unit, survey.rss_sd.T / unit, strict=True):
-            # A reading held at the floor has no spread.
-            measured = np.isfinite(rss) & (sd > 0)
+            # The floor cuts off the spread of a reading near it.
+            measured = (sd > ROUNDING * np.abs(rss)) & (rss - 3 * sd > floor)
             if measured.sum() >= 3:
                 lines.append(_variance_line(np.maximum(rss[measured], 0), sd[measured] ** 2))
             else:

@@ -2,31 +2,41 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import minimize
 
 from vlp_calibration.fitting.gp import GpFit
-from vlp_positioning.cost import FREEDOM
+from vlp_positioning.cost import slope_at
 from vlp_positioning.geometry import Floats
 from vlp_positioning.light_map import Light, Trust
-from vlp_positioning.photodiode import Photodiode
 from vlp_positioning.raster import Grid, Raster
+from vlp_positioning.reading import Scale
 from vlp_positioning.search import Search
 from vlp_positioning.verdict import judge
 
 _ELLIPSE_95 = -2 * math.log(0.05)
-_KNOWN_GAIN_VARIANCE = 0.005**2
 _ERROR_FREEDOM = 6.0
 _TRUST_IN_SOLVER = 10.0  # in survey points
+_TRUST_IN_TAIL = 50.0
+_LEAST_MISFIT = 0.5
+
+# A survey flatters itself: its points share a day, a heading and a distance from the walls, and
+# the kernel was learned from the very points left out. These widen the variance for both.
+_MARGIN = 1.3
+_OVERFIT_POINTS = 5.0
+
 _OUTLOOK_NODES = 1600
 _MOST_NOISE_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    """For each survey point: the error (2,), the solver's covariance (2, 2) and the misfit."""
+    """For each survey point: the error (2,), the solver's covariance (2, 2) and the misfit.
+
+    The misfit is NaN where so few LEDs are above the floor that any frame fits.
+    """
 
     errors_m: Floats
     covs_m2: Floats
@@ -44,18 +54,22 @@ def locate_left_out(
     light, left_out = gp.light, gp.left_out
     noise = left_out.extra_sd * np.random.default_rng(0).standard_normal(left_out.misses.shape)
     frames = light.rss.at(points_m) + left_out.misses + noise
-    variance = np.nan_to_num(left_out.sd**2 + left_out.extra_sd**2 - light.sd.at(points_m) ** 2)
+    variance = light.sd.at(points_m) ** 2
+    ratios = np.nan_to_num((left_out.sd**2 + left_out.extra_sd**2) / variance, nan=1.0)
     search = Search(light)
-    board = Photodiode(search, light, Trust(), floor)
-    blurs = FREEDOM * np.maximum(variance, 0) / search.table.unit**2
+    scale = Scale(search.table.unit, floor, light.noise_sd)
+    blurs = variance * np.maximum(ratios - 1, 0) / search.table.unit**2
     found_m, covs_m2, misfits = [], [], []
-    for number, (rss, blur) in enumerate(zip(frames, blurs, strict=True), start=1):
-        usable = np.isfinite(rss)
-        seen = board.observation(board.scaled(rss, usable), usable * 1.0, 1, _KNOWN_GAIN_VARIANCE)
-        best = min(search.candidates(replace(seen, blur=blur)), key=lambda each: each.cost)
+    for number, (rss, blur, ratio) in enumerate(zip(frames, blurs, ratios, strict=True), start=1):
+        seen = scale.read(rss, np.isfinite(rss)).at_gain(1.0)
+        best = min(search.candidates(seen._replace(blur=blur)), key=lambda each: each.cost)
         found_m.append(best[:2])
-        covs_m2.append(best.slope.information.inverse().rows())
-        misfits.append(judge(best, 1.0).misfit)
+        # A robot is nearer to the survey than a point left out, yet often no less wrong.
+        usual = (best.slope.variance - blur) * (np.minimum(ratio, np.sqrt(ratio)) - 1)
+        slope = slope_at(search.table, seen, best.x_m, best.y_m, best.change, usual)
+        covs_m2.append(slope.information.inverse().rows())
+        verdict = judge(best, 1.0)
+        misfits.append(verdict.misfit if verdict.freedom > 0 else np.nan)
         progress(number / len(frames))
     return Trials(np.array(found_m) - points_m, np.array(covs_m2), np.array(misfits))
 
@@ -70,7 +84,7 @@ def learn_trust(trials: Trials) -> Trust:
         widened_m2 = np.exp(logs[0]) * variances_m2 + np.exp(logs[1]) * usual_m2
         distances = (squares_m2 / widened_m2).sum(axis=1)
         misses = (_ERROR_FREEDOM / 2 + 1) * np.log1p(distances / _ERROR_FREEDOM).sum()
-        prior = (logs[0] / 0.5) ** 2 + ((logs[1] + 1) / 3) ** 2
+        prior = (logs[0] / 0.5) ** 2 + (logs[1] / 1.5) ** 2
         return float(misses + (np.log(widened_m2).sum() + prior) / 2)
 
     scale, slip = np.exp(minimize(cost, np.array([0.0, -1.0]), method="Nelder-Mead").x)
@@ -79,8 +93,16 @@ def learn_trust(trials: Trials) -> Trust:
     # A small survey cannot show its own tail, so there the tail of Student's t stands in.
     tail = _ERROR_FREEDOM * (0.05 ** (-2 / _ERROR_FREEDOM) - 1)
     shown = min(float(np.quantile(distances, 0.95)), 2 * tail)
-    size = (count * shown + 50 * tail) / (count + 50) / _ELLIPSE_95
-    misfit = (np.minimum(trials.misfits, 4).sum() + _TRUST_IN_SOLVER) / (count + _TRUST_IN_SOLVER)
+    size = (
+        (count * shown + _TRUST_IN_TAIL * tail)
+        / (count + _TRUST_IN_TAIL)
+        / _ELLIPSE_95
+        * (_MARGIN + _OVERFIT_POINTS / count)
+    )
+    misfits = np.minimum(trials.misfits[np.isfinite(trials.misfits)], 4)
+    misfit = max(
+        (misfits.sum() + _TRUST_IN_SOLVER) / (len(misfits) + _TRUST_IN_SOLVER), _LEAST_MISFIT
+    )
     return Trust(float(size * scale), math.sqrt(size * slip * usual_m2), float(misfit))
 
 
@@ -106,6 +128,6 @@ def outlook(light: Light, sensor_sd: Raster, trust: Trust, floor: float | None) 
     total_m2 = np.trace(covs_m2, axis1=1, axis2=2)
     noise_m2 = np.square(covs_m2 @ slopes * (sensor_sd.at(nodes_m) / sd)[:, None]).sum(axis=(1, 2))
     # For a round Gaussian error, the median distance is √(ln 2) of the root mean square.
-    median_m = np.sqrt(math.log(2) * (trust.scale * total_m2 + 2 * trust.slip_m**2))
+    median_m = np.sqrt(math.log(2) * (trust.scale * total_m2 + 2 * trust.slip_m**2) / _MARGIN)
     share = np.minimum(noise_m2 / total_m2, _MOST_NOISE_SHARE)
     return Raster.of(grid, np.column_stack([median_m, share]))
