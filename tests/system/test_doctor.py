@@ -64,6 +64,16 @@ def test_a_dead_led_is_named_and_the_map_disagrees(tmp_path):
     assert "suspect: L3" in failed["agreement"]
 
 
+def test_an_led_that_the_map_expects_at_the_floor_is_only_a_note(tmp_path, processes):
+    site, survey = write_site(tmp_path, receiver={"floor": 6.5e-5}), tmp_path / "survey.csv"
+    survey.write_text(vlpd("simulate", "-c", site, "--survey", 8).stdout)
+    vlpd("survey", "import", "-c", site, survey)
+    vlpd("fit", "-c", site)
+    processes.start("simulate", "-c", site, "--at", "-0.7,-0.7", "--rate", 100)
+    wait_until((tmp_path / "board").exists)
+    assert findings(site, "note")["LEDs"].startswith("L4 is not seen: it reads the floor")
+
+
 def test_a_wrong_format_is_named(tmp_path):
     with robot_of(write_site(tmp_path, board={"format": "text"}), rate_hz=200):
         failed = findings(write_site(tmp_path, board={"format": "binary"}))
