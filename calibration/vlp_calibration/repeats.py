@@ -41,8 +41,9 @@ def _pooled(repeats: Survey) -> tuple[Floats, Floats]:
 def unsteady_points(survey: Survey) -> list[int]:
     """Points whose frames differ too much to have been taken at one place, worst first."""
     spreads = np.fmax.reduce(survey.rss_sd, axis=1)
-    strongest = np.fmax.reduce(survey.rss, axis=1)
-    shares = np.nan_to_num(spreads / np.where(strongest > 0, strongest, np.nan))
+    # Halfway to the strongest LED's reading, so that a dim one's noise does not count in full.
+    sizes = (survey.rss + np.fmax.reduce(survey.rss, axis=1)[:, None]) / 2
+    shares = np.nan_to_num(survey.rss_sd / np.where(sizes > 0, sizes, np.nan)).max(axis=1)
     # On a noisy board every point has a wide spread, and a dim point more so.
     known = np.isfinite(spreads)
     usual = np.quantile(spreads[known], 0.25) if known.sum() > 3 else 0.0
