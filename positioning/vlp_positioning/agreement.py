@@ -6,11 +6,11 @@ from vlp_positioning.geometry import Floats
 from vlp_positioning.verdict import Verdict
 
 _MEMORY_FRAMES = 12
-_FIRST_MEMORY_FRAMES = 3
+_FIRST_MEMORY_FRAMES = 3.0
 _WORST_MISFIT = 8.0
 
 # Each pair is the level at which doubt starts, and the one at which it ends.
-_MISFIT = (3.0, 2.0)
+_MISFIT = (2.8, 1.4)
 _REJECTING = (0.5, 0.25)
 
 _DUE_AFTER_S = 2.0

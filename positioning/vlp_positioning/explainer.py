@@ -100,9 +100,9 @@ class Explainer:
         """The challenger's explanation, if this frame calls for one."""
         steady = self._steady_frames >= _STEADY_FRAMES
         answered = self._challenger and self._challenger.wins
-        if steady and not answered and not self._is_reached(main.best, gap_s):
-            if stayed := self._without_jumping(reading, main, gap_s):
-                return stayed
+        leapt = steady and not answered and not self._is_reached(main.best, gap_s)
+        if leapt and (stayed := self._without_leaping(reading, gap_s)):
+            return stayed
         failed = not main.verdict.agrees
         other = None
         if challenger := self._challenger:
@@ -125,16 +125,14 @@ class Explainer:
             nats = min(nats, _EASY_JUMP_NATS)
         return self._enter(fresh, -nats)
 
-    def _without_jumping(
-        self, reading: Reading, main: Explanation, gap_s: float
-    ) -> Explanation | None:
+    def _without_leaping(self, reading: Reading, gap_s: float) -> Explanation | None:
         """Lights are switched more often than robots leap."""
         gain = self._search.gain_at(reading.at_gain(self._gain.value), self._last_m)
         seen = reading.at_gain(min(max(gain, LIMITS[0]), LIMITS[1]), _FREE_VARIANCE)
         stayed = self._judged([self._search.polish(seen, *self._last_m)])
-        if stayed.verdict.agrees and self._is_reached(stayed.best, gap_s):
-            if _are_distinct(stayed.best.gain, self._gain.value):
-                return self._enter(stayed, _EASY_JUMP_NATS)
+        fits = stayed.verdict.agrees and self._is_reached(stayed.best, gap_s)
+        if fits and _are_distinct(stayed.best.gain, self._gain.value):
+            return self._enter(stayed, _EASY_JUMP_NATS)
         return None
 
     def _enter(self, other: Explanation, lead: float) -> Explanation:

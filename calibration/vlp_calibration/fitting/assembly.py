@@ -55,7 +55,7 @@ def _gp_map(site: Site, survey: Survey, progress: Progress) -> LightMap:
     floor = site.receiver.floor
     gp = fit_gp(site, survey, _part(progress, 0, 0.8))
     trials = locate_left_out(gp, survey.points_m, floor, _part(progress, 0.8, 1))
-    trust = learn_trust(trials)
+    trust = learn_trust(trials, gp.light.drop_m)
     misses, sd = gp.left_out.misses, gp.left_out.sd
     residuals = np.where(misses == 0, 0.0, misses / sd)
     return LightMap(

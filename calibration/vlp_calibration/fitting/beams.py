@@ -18,12 +18,13 @@ _SHAPE = [_FALLOFF, _HEIGHT, _GLOW]
 
 # How far a beam may lie from what the site file says, if it gives a position and if not; and
 # how far its shape may then lie from that of the other LEDs, which are mostly of one make.
-_PLACED_SD = np.array([3.0, 0.5, 0.1, 0.1, 0.05, 0.05])
-_UNPLACED_SD = np.array([3.0, 0.3, 1.5, 1.5, 0.5, 0.05])
+# Those of x and y are in heights.
+_PLACED_SD = np.array([3.0, 0.5, 0.045, 0.045, 0.05, 0.05])
+_UNPLACED_SD = np.array([3.0, 0.3, 0.7, 0.7, 0.5, 0.05])
 _SIBLING_SD = np.array([0.1, 0.05, 0.005])
 
 _USUAL_HEIGHT_M = 2.2
-_LEAST_HEIGHT_M = 0.1
+_HEIGHTS_M = (0.1, 40.0)  # one given outside these is a slip of the pen
 _PASSES = 3
 _MOST_POINTS = 1000
 _DIM = 0.01  # of the brightest readings: below this, noise no longer shrinks with the signal
@@ -91,12 +92,12 @@ class _Readings:
         """A beam from the site file and the brightest readings, and how far off it may be."""
         peak = math.log(max(self.rss.max(), _DIM / 10))
         falloff = math.log(((1.0 if led.order is None else led.order) + 3) / 2)
-        if led.position_m is None:
-            height = math.log(_USUAL_HEIGHT_M)
-            return np.array([peak, falloff, *self._brightest_m(), height, 0]), _UNPLACED_SD
-        x_m, y_m, z_m = led.position_m
-        height = math.log(max(z_m - site.receiver.height_m, _LEAST_HEIGHT_M))
-        return np.array([peak, falloff, x_m, y_m, height, 0]), _PLACED_SD
+        x_m, y_m, z_m = led.position_m or (*self._brightest_m(), math.nan)
+        height_m, sd = z_m - site.receiver.height_m, _PLACED_SD.copy()
+        if not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]:
+            height_m, sd = min(_USUAL_HEIGHT_M, max(site.high_m - site.low_m)), _UNPLACED_SD.copy()
+        sd[[_X, _Y]] *= height_m
+        return np.array([peak, falloff, x_m, y_m, math.log(height_m), 0]), sd
 
     def fit(self, start: Floats, mean: Floats, sd: Floats, scatter: float) -> Floats:
         """The beam under a heavy-tailed loss, which also lets it leave a wrongly given position."""
@@ -112,7 +113,9 @@ class _Readings:
             starts.append(mean.copy())
             starts[1][[_X, _Y]] = self._brightest_m()
         fits = [
-            least_squares(misses, each, slopes, loss="cauchy", f_scale=2.5, x_scale=sd, ftol=1e-4)
+            least_squares(
+                misses, each, slopes, loss="cauchy", f_scale=2.5, x_scale=sd, ftol=1e-3, max_nfev=40
+            )
             for each in starts
         ]
         best: Floats = min(fits, key=lambda fit: fit.cost).x

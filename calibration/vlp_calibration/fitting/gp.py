@@ -1,7 +1,7 @@
 """The `gp` light map: beams, a learned correction, and how far a live frame strays from both."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -19,6 +19,9 @@ _NODES_PER_HEIGHT = 50
 _MOST_NODES = 40_000
 _MOST_VALUES = 2_000_000
 _NODES_PER_ROUGH_NODE = 6
+
+_MOST_POINTS_TO_REFIT = 12
+_ABSURD = 1e3
 
 _NEIGHBOURS = 12
 _TRUST_IN_KERNEL = 6.0  # in neighbours
@@ -57,11 +60,25 @@ def raster_grid(site: Site, drop_m: float) -> Grid:
 
 
 def fit_gp(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpFit:
-    # Work in a unit that makes bright readings about 1, so that constants suit every board.
-    unit = float(np.quantile(np.nanmax(survey.rss, axis=0), 0.75))
-    floor = -np.inf if site.receiver.floor is None else site.receiver.floor / unit
-    rss = survey.rss / unit
-    rss[np.isclose(rss, floor, rtol=ROUNDING, atol=0) | (rss < floor)] = floor
+    gp = _fit(site, survey, progress)
+    if len(survey) > _MOST_POINTS_TO_REFIT:
+        return gp
+    # So few points leave the beams leaning on each one, and the usual short cut flatters them.
+    misses, sd = np.empty((2, *survey.rss.shape))
+    for row, point_m in enumerate(survey.points_m[:, None]):
+        light = _fit(site, survey.select(np.arange(len(survey)) != row), lambda done: None).light
+        misses[row], sd[row] = survey.rss[row] - light.rss.at(point_m), light.sd.at(point_m)
+    seen = np.isfinite(gp.left_out.sd)
+    left_out = replace(
+        gp.left_out,
+        misses=np.where(seen, misses, gp.left_out.misses),
+        sd=np.where(seen, sd, np.nan),
+    )
+    return replace(gp, left_out=left_out)
+
+
+def _fit(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpFit:
+    unit, rss, floor = _normalised(site, survey)
     beams = fit_beams(site, survey.points_m, rss, floor)
     beam = beams.at(survey.points_m)
     progress(0.1)
@@ -69,8 +86,10 @@ def fit_gp(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpF
     sensor = SensorNoise.of(site.receiver, survey, unit)
     # A lone row may be one frame or an average of many, so its noise is left to be learned.
     known_share = np.where(survey.frames > 1, 1 / np.maximum(survey.frames, 1), 0.0)[:, None]
-    misses = np.where((rss > floor) | (beam > floor), rss - beam, np.nan)
-    process = Process(beams, survey.points_m, misses, sensor.variance(beam) * known_share)
+    known_variance = sensor.variance(beam) * known_share
+    hidden = (rss <= floor) & (beam <= floor)
+    process = Process(beams, survey.points_m, rss - beam, hidden, known_variance)
+    learned_noise = process.kernel.noise_variance
     progress(0.2)
 
     grid = raster_grid(site, beams.height_m)
@@ -78,33 +97,40 @@ def fit_gp(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpF
     correction, doubt, misses, variance = process.solve(
         grid.nodes_m(), rough.nodes_m(), lambda done: progress(0.2 + 0.8 * done)
     )
-
-    def live_noise(beam: Floats) -> Floats:
-        learned, known = process.kernel.noise_variance(beam), sensor.variance(beam)
-        return np.maximum(learned + known * np.mean(known_share > 0), known)
-
     roughness = _Roughness(survey.points_m, misses**2 / variance)
-    rough_beam = np.maximum(beams.at(rough.nodes_m()), floor)
-    learned = process.kernel.noise_variance(rough_beam)
-    rough_variance = (doubt + learned) * roughness.at(rough.nodes_m())
-    rough_variance += live_noise(rough_beam) - learned
-    survey_noise = process.kernel.noise_variance(beam) + sensor.variance(beam) * known_share
-    dim_noise = live_noise(np.quantile(beam, 0.25, axis=0))
-    return GpFit(
-        Light(
-            rss=Raster.of(grid, unit * (beams.at(grid.nodes_m()) + correction)),
-            sd=Raster.of(rough, unit * np.sqrt(rough_variance)),
-            noise_sd=unit * np.sqrt(np.where(sensor.dark > 0, sensor.dark, dim_noise)),
-            drop_m=beams.height_m,
-        ),
-        Raster.of(rough, unit * np.sqrt(sensor.variance(rough_beam))),
-        LeftOut(
-            unit * np.where(np.isnan(rss), np.nan, np.nan_to_num(misses)),
-            unit * np.sqrt(variance * roughness.at_own_points()),
-            unit * np.sqrt(np.maximum(live_noise(beam) - survey_noise, 0)),
-        ),
-        process.kernel.noise_law,
+
+    def live_extra(light: Floats) -> Floats:
+        """The variance that a live frame has beyond what the kernel learned from the survey."""
+        known = sensor.variance(light)
+        return np.maximum(known * np.mean(known_share > 0), known - learned_noise(light))
+
+    lit = np.maximum(beams.at(rough.nodes_m()), floor)
+    scatter = (doubt + learned_noise(lit)) * roughness.at(rough.nodes_m()) + live_extra(lit)
+    dark = np.where(sensor.dark > 0, sensor.dark, learned_noise(np.quantile(beam, 0.25, axis=0)))
+    light = Light(
+        rss=Raster.of(grid, unit * (beams.at(grid.nodes_m()) + correction)),
+        sd=Raster.of(rough, unit * np.sqrt(scatter)),
+        noise_sd=unit * np.sqrt(dark),
+        drop_m=beams.height_m,
     )
+    left_out = LeftOut(
+        misses=unit * np.where(hidden, 0.0, misses),
+        sd=unit * np.sqrt(variance * roughness.at_own_points()),
+        extra_sd=unit * np.sqrt(np.maximum(live_extra(beam) - known_variance, 0)),
+    )
+    sensor_sd = Raster.of(rough, unit * np.sqrt(sensor.variance(lit)))
+    return GpFit(light, sensor_sd, left_out, process.kernel.noise_law)
+
+
+def _normalised(site: Site, survey: Survey) -> tuple[float, Floats, float]:
+    """A unit that makes bright readings about 1, so that constants suit every board; then the
+    readings and the floor in that unit."""
+    brightest = np.nanmax(survey.rss, axis=0)
+    unit = float(np.quantile(brightest[brightest > 0], 0.75, method="lower"))
+    floor = -np.inf if site.receiver.floor is None else site.receiver.floor / unit
+    rss = np.clip(survey.rss / unit, -_ABSURD, _ABSURD)
+    rss[np.isclose(rss, floor, rtol=ROUNDING, atol=0) | (rss < floor)] = floor
+    return unit, rss, floor
 
 
 class _Roughness:

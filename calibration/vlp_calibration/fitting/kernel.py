@@ -14,16 +14,20 @@ from scipy.linalg import lapack
 from vlp_calibration.fitting.beams import Beams
 from vlp_positioning.geometry import Floats
 from vlp_positioning.neighbours import distances_m
+from vlp_positioning.paper import Mask
 
 # Each law has the terms of the one before it, and one more.
 NOISE_LAWS = ("constant", "square root", "proportional")
 
 _LENGTHS = np.array([0.18, 0.5, 1.4])  # in heights of the LEDs
-_FIRST_SMOOTH = np.tile([1e-5, 3e-5, 1e-4], (3, 1))
-_FIRST_NOISE = np.array([1e-5, 1e-4, 1e-4])
+_FIRST_SMOOTH = np.tile([1e-4, 3e-4, 1e-3], (3, 1))
+_FIRST_NOISE = np.array([1e-4, 1e-3, 1e-3])
 _LEAST_VARIANCE = 1e-8
+_ABSENT_VARIANCE = 1e6
 _ROUNDS = 14
 _ROUNDS_PER_LAW = 4
+_TRUST_IN_FIRST = 0.1  # in readings: enough to keep a tiny survey from looking perfect
+_RICHER_LAW_NATS = 2.0  # a term too many costs little, and one too few rejects good LEDs
 _OUTLIER = 6.0  # squared sigmas
 
 
@@ -76,7 +80,8 @@ class Kernel:
 
     def variance(self, places: Places) -> Floats:
         variance: Floats = self.smooth.sum(axis=0) @ places.growth**2
-        return variance + np.square(places.leeway).sum(axis=1)
+        variance += np.square(places.leeway).sum(axis=1)
+        return variance
 
     def noise_variance(self, beam: Floats) -> Floats:
         variance: Floats = np.tensordot(self.noise, noise_terms(beam), 1) + _LEAST_VARIANCE
@@ -87,17 +92,21 @@ class Sample:
     """One LED's misses of its beam at neighbouring survey points, conditioned on a kernel.
 
     A reading far from what its neighbours predict is given more noise, so that it bends nothing.
+    One that is `hidden` under the floor only says that the miss is no greater, so it is left out
+    unless the others would put light there. NaN is a missing reading.
     """
 
     def __init__(
-        self, places: Places, misses: Floats, known_variance: Floats, alike: Floats
+        self, places: Places, misses: Floats, hidden: Mask, known_variance: Floats, alike: Floats
     ) -> None:
-        self._places = places
-        self._misses, self._known_variance, self._alike = misses, known_variance, alike
+        self._places, self._known_variance, self._alike = places, known_variance, alike
+        self._misses, self._hidden = np.nan_to_num(misses), hidden
+        self._absent = hidden | np.isnan(misses)
         self._distrust = np.zeros(len(misses))
 
     def condition(self, kernel: Kernel) -> None:
         noise = kernel.noise_variance(self._places.beam) + self._known_variance
+        noise[self._absent] = _ABSENT_VARIANCE
         cov = kernel.between(self._places, self._places, self._alike)
         self._kernel = kernel
         self._precision = _inverse(cov + np.diag(noise + self._distrust))
@@ -120,12 +129,13 @@ class Sample:
         variance: Floats = np.maximum(self._kernel.variance(places) - explained, 0)
         return variance
 
-    def distrust_outliers(self) -> bool:
-        """Whether that changed enough to be worth conditioning again."""
+    def reweigh(self) -> bool:
+        """Reconsider each reading. True if enough changed to be worth conditioning again."""
         distrust = np.maximum(self.left_out_misses**2 / _OUTLIER - self.left_out_variance, 0)
         change = np.abs(distrust - self._distrust) / (self.left_out_variance + distrust)
-        self._distrust = distrust
-        return bool(change.max() > 0.25)
+        overlit = self._absent & self._hidden & (self.left_out_misses < 0)
+        self._distrust, self._absent = distrust, self._absent & ~overlit
+        return bool(change.max() > 0.25 or overlit.any())
 
     def left_out_cost(self) -> float:
         """How badly each reading is predicted from the others, under Student's t."""
@@ -148,18 +158,19 @@ class Sample:
 
 def learn_kernel(samples: list[Sample]) -> Kernel:
     """Sizes by maximum likelihood, and the noise law by leave-one-out cross-validation."""
-    kernel = Kernel(_FIRST_SMOOTH, _FIRST_NOISE)
+    kernel = Kernel(_FIRST_SMOOTH / 10, _FIRST_NOISE / 10)
     for number in range(_ROUNDS):
         kernel = _improved(kernel, samples)
         if number >= 2:
             for sample in samples:
-                sample.distrust_outliers()
+                sample.reweigh()
     candidates = []
     for terms in range(1, len(NOISE_LAWS) + 1):
         candidate = Kernel(kernel.smooth, kernel.noise * (np.arange(3) < terms))
         for _ in range(_ROUNDS_PER_LAW):
             candidate = _improved(candidate, samples)
-        candidates.append((sum(sample.left_out_cost() for sample in samples), candidate))
+        cost = sum(sample.left_out_cost() for sample in samples)
+        candidates.append((cost - _RICHER_LAW_NATS * terms, candidate))
     return min(candidates, key=lambda pair: pair[0])[1]
 
 
@@ -168,8 +179,11 @@ def _improved(kernel: Kernel, samples: list[Sample]) -> Kernel:
     for sample in samples:
         sample.condition(kernel)
     seen, expected = np.sum([sample.evidence() for sample in samples], axis=0)
-    change = np.clip(seen / np.maximum(expected, 1e-30), 0.1, 10)
-    return Kernel(kernel.smooth * change[:9].reshape(3, 3), kernel.noise * change[9:])
+    sizes = np.append(kernel.smooth, kernel.noise)
+    first = np.append(_FIRST_SMOOTH, _FIRST_NOISE)
+    trust = _TRUST_IN_FIRST * (sizes > 0)
+    sizes = (sizes**2 * seen + trust * first) / (sizes * expected + trust + 1e-30)
+    return Kernel(sizes[:9].reshape(3, 3), sizes[9:])
 
 
 def _inverse(cov: Floats) -> Floats:

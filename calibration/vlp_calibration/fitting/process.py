@@ -8,27 +8,27 @@ from vlp_calibration.fitting.beams import Beams
 from vlp_calibration.fitting.kernel import Kernel, Places, Sample, learn_kernel, likeness
 from vlp_calibration.fitting.tiles import Tile, cut_tiles
 from vlp_positioning.geometry import Floats
+from vlp_positioning.paper import Mask
 from vlp_positioning.raster import Indices
 
-_UNSEEN_VARIANCE = 1e6
 _MOST_SAMPLES = 32
 _MOST_SAMPLE_POINTS = 120
 _NODES_AT_ONCE = 512
 
 
 class Process:
-    """`misses` of the beams are (points, LEDs), and NaN where a reading tells nothing.
+    """`misses` of the beams are (points, LEDs), and NaN where a reading is missing.
 
-    `known_variance`, of the same shape, is the part of their noise that need not be learned.
+    `hidden` marks those where reading and beam are both at the floor. `known_variance` is the part
+    of the noise that need not be learned.
     """
 
     def __init__(
-        self, beams: Beams, points_m: Floats, misses: Floats, known_variance: Floats
+        self, beams: Beams, points_m: Floats, misses: Floats, hidden: Mask, known_variance: Floats
     ) -> None:
         self._beams, self._points_m = beams, points_m
-        self._seen = np.isfinite(misses)
-        self._misses = np.where(self._seen, misses, 0.0)
-        self._known_variance = np.where(self._seen, known_variance, _UNSEEN_VARIANCE)
+        self._misses, self._hidden, self._known_variance = misses, hidden, known_variance
+        self._seen = np.isfinite(misses) & ~hidden
         self._tiles = cut_tiles(points_m)
         self.kernel: Kernel = learn_kernel(self._samples_to_learn_from())
 
@@ -74,8 +74,8 @@ class Process:
         samples = [self._sample(led, tile.rows, alike) for led in range(self._seen.shape[1])]
         for sample in samples:
             sample.condition(self.kernel)
-            for _ in range(3):
-                if sample.distrust_outliers():
+            for _ in range(4):
+                if sample.reweigh():
                     sample.condition(self.kernel)
         return samples
 
@@ -84,7 +84,10 @@ class Process:
 
     def _sample(self, led: int, rows: Indices, alike: Floats) -> Sample:
         places = Places.of(self._beams, led, self._points_m[rows])
-        return Sample(places, self._misses[rows, led], self._known_variance[rows, led], alike)
+        cells = rows, led
+        return Sample(
+            places, self._misses[cells], self._hidden[cells], self._known_variance[cells], alike
+        )
 
 
 class _Blend:

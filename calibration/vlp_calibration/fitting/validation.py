@@ -74,7 +74,7 @@ def locate_left_out(
     return Trials(np.array(found_m) - points_m, np.array(covs_m2), np.array(misfits))
 
 
-def learn_trust(trials: Trials) -> Trust:
+def learn_trust(trials: Trials, drop_m: float) -> Trust:
     """The covariance's shape by likelihood, then its size so that the 95% ellipse holds 95%."""
     variances_m2, axes = np.linalg.eigh(trials.covs_m2)
     squares_m2 = np.einsum("nij,ni->nj", axes, trials.errors_m) ** 2
@@ -103,7 +103,9 @@ def learn_trust(trials: Trials) -> Trust:
     misfit = max(
         (misfits.sum() + _TRUST_IN_SOLVER) / (len(misfits) + _TRUST_IN_SOLVER), _LEAST_MISFIT
     )
-    return Trust(float(size * scale), math.sqrt(size * slip * usual_m2), float(misfit))
+    # A handful of points can all agree and still have missed how the light falls between them.
+    slip_m = math.hypot(math.sqrt(size * slip * usual_m2), drop_m / count**2)
+    return Trust(float(size * scale), slip_m, float(misfit))
 
 
 def outlook(light: Light, sensor_sd: Raster, trust: Trust, floor: float | None) -> Raster:
