@@ -7,10 +7,10 @@ from vlp_positioning.verdict import Verdict
 
 _MEMORY_FRAMES = 12
 _FIRST_MEMORY_FRAMES = 3.0
-_WORST_MISFIT = 8.0
+_WORST_MISFIT = 5.0
 
 # Each pair is the level at which doubt starts, and the one at which it ends.
-_MISFIT = (2.8, 1.4)
+_MISFIT = (2.5, 1.5)
 _REJECTING = (0.5, 0.25)
 
 _DUE_AFTER_S = 2.0

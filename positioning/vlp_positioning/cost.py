@@ -1,7 +1,7 @@
 """The DA-NLS cost made robust: how badly the light at a place explains a frame, in nats.
 
-Each LED's miss is weighed by Student's t. A reading far too dim costs a fixed amount however dim
-it is, since anything can block an LED, while little can make one brighter.
+Each LED's miss is weighed by Student's t. Past a limit the cost stops growing: soon for a reading
+too dim, since anything can block an LED, and later for one too bright, which little can cause.
 """
 
 import math
@@ -18,6 +18,7 @@ from vlp_positioning.reading import Observation
 
 FREEDOM = 5.0
 OUTLIER_SQUARE = 5.5**2
+_BRIGHTEST_SQUARE = 12.0**2
 _POWER = (FREEDOM + 1) / 2
 BLOCKED_NATS = _POWER * math.log1p(OUTLIER_SQUARE / FREEDOM)
 
@@ -69,6 +70,7 @@ def losses(rss: Singles, expected: Singles, variance: Singles) -> Singles:
     squares = miss * np.abs(miss)
     squares /= variance
     np.maximum(squares, -OUTLIER_SQUARE, out=squares)
+    np.minimum(squares, _BRIGHTEST_SQUARE, out=squares)
     np.abs(squares, out=squares)
     squares += FREEDOM
     loss: Singles = np.log(squares, out=squares)
@@ -104,7 +106,8 @@ class Slope(NamedTuple):
 
     def cost(self, seen: Observation) -> float:
         """Comparable between places and between gains."""
-        loss = np.log1p(np.abs(np.maximum(self.squares, -OUTLIER_SQUARE)) / FREEDOM).dot(seen.kept)
+        squares = np.minimum(np.maximum(self.squares, -OUTLIER_SQUARE), _BRIGHTEST_SQUARE)
+        loss = np.log1p(np.abs(squares) / FREEDOM).dot(seen.kept)
         breadth = np.log(self.variance * seen.gain**2).dot(seen.lit)
         return float(_POWER * loss + breadth / 2)
 

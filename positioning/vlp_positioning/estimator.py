@@ -18,10 +18,12 @@ from vlp_positioning.rigid import RigidFit, fit_rigid
 from vlp_positioning.search import Search
 
 _UNTIMED_GAP_S = 0.1
+# The gain, as a logarithm, beyond which the light has clearly changed: with a survey, and without.
+_SURVEYED_GAIN_BAND = 0.08
+_UNSURVEYED_GAIN_BAND = 0.4
 _MOST_GOOD_STRAIN = 9.0
 _MOST_STRAIN = 30.0
-_TURNING_SHARE = 0.3
-_PAPER_GAIN_BAND = 0.08
+_TURNING_SHARE = 0.3  # of the map's error: the part that differs between a robot's photodiodes
 
 
 class Estimator:
@@ -48,10 +50,7 @@ class Estimator:
         self._ceiling = site.receiver.ceiling
         self._offsets_m = np.array(offsets_m, dtype=float)
         self._search = Search(light_map.light)
-        self._boards = [
-            Photodiode(self._search, light_map.light, light_map.trust, site.receiver.floor)
-            for _ in offsets_m
-        ]
+        self._boards = [Photodiode(self._search, light_map, site.receiver.floor) for _ in offsets_m]
         self._live = self._boards
         self._time_s: float | None = None
 
@@ -70,11 +69,7 @@ class Estimator:
     ) -> Fix:
         """`rss` is (LEDs,) or (boards, LEDs), with NaN for a missing reading or a lost board."""
         frames, usable = self._readings(rss, saturated)
-        gap_s = self._gap_s(time_s)
-        # Tapered windows are nearly independent once they overlap by no more than half.
-        news = (
-            min(2 * gap_s / self._window_s, 1.0) if self._window_s and time_s is not None else 1.0
-        )
+        gap_s, news = self._interval(time_s)
         sightings: dict[int, Sighting] = {}
         rejections: dict[int, list[int]] = {}
         for index, board in enumerate(self._boards):
@@ -89,13 +84,16 @@ class Estimator:
             if sighting:
                 sightings[index] = sighting
         self._live = [self._boards[index] for index in rejections]
+        fix, boards = self._combined(sightings) if sightings else (Fix("none"), list(rejections))
+        return self._with_rejections(fix, [rejections[index] for index in boards])
 
-        fix, used = self._combined(sightings) if sightings else (Fix("none"), list(rejections))
-        lost = {led for index in used for led in rejections[index]}
-        names = self._names(lost) if used else self._map.led_ids
+    def _with_rejections(self, fix: Fix, rejections: list[list[int]]) -> Fix:
+        """Names each LED that any board in use rejected. With no board, that is every LED."""
+        led_ids = self._map.led_ids
+        names = self._names(set().union(*rejections)) if rejections else led_ids
         quality = "degraded" if names and fix.quality == "good" else fix.quality
         return replace(
-            fix, quality=quality, leds_used=frames.shape[1] - len(names), leds_rejected=names
+            fix, quality=quality, leds_used=len(led_ids) - len(names), leds_rejected=names
         )
 
     def _readings(self, rss: ArrayLike, saturated: ArrayLike | None) -> tuple[Floats, Mask]:
@@ -113,11 +111,14 @@ class Estimator:
             usable &= np.logical_not(saturated)
         return frames, usable
 
-    def _gap_s(self, time_s: float | None) -> float:
+    def _interval(self, time_s: float | None) -> tuple[float, float]:
+        """The time since the last frame, and the share of this frame's noise that is new."""
         before_s, self._time_s = self._time_s, time_s
         if time_s is None or before_s is None or not 0 < time_s - before_s < math.inf:
-            return _UNTIMED_GAP_S
-        return float(time_s - before_s)
+            return _UNTIMED_GAP_S, 1.0
+        gap_s = float(time_s - before_s)
+        # Tapered windows are nearly independent once they overlap by no more than half.
+        return gap_s, gap_s / max(self._window_s / 2, gap_s)
 
     def _names(self, leds: set[int]) -> tuple[str, ...]:
         return tuple(self._map.led_ids[led] for led in sorted(leds))
@@ -130,7 +131,8 @@ class Estimator:
         kept[rejected] = False
         found = sighting.candidate
         # The paper knows no gain, so the frame is left alone unless the light has clearly changed.
-        if abs(math.log(found.gain)) > _PAPER_GAIN_BAND:
+        band = _SURVEYED_GAIN_BAND if self._map.validation else _UNSURVEYED_GAIN_BAND
+        if abs(math.log(found.gain)) > band:
             kept &= found.seen.lit > 0
             rss = np.where(kept, rss, 0.0) / found.gain
         if not kept.all():

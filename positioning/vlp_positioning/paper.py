@@ -17,9 +17,9 @@ from vlp_positioning.swarm import Swarm
 
 Mask = NDArray[np.bool_]
 
-_PARTICLES = 40
-_ROUNDS = 12
-_START_NODES = 2500
+_PARTICLES = 128
+_ROUNDS = 8
+_START_NODES = 10_000
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.explainer import Explainer, Explanation
 from vlp_positioning.fix import Pair
 from vlp_positioning.geometry import Floats
-from vlp_positioning.light_map import Light, Trust
+from vlp_positioning.light_map import LightMap
 from vlp_positioning.paper import Mask
 from vlp_positioning.reading import Scale
 from vlp_positioning.search import Candidate, Search
@@ -38,7 +38,9 @@ class Sighting(NamedTuple):
 class Photodiode:
     """Remembers the board's gain, and how well its recent frames have agreed with the map."""
 
-    def __init__(self, search: Search, light: Light, trust: Trust, floor: float | None) -> None:
+    def __init__(self, search: Search, light_map: LightMap, floor: float | None) -> None:
+        light, trust = light_map.light, light_map.trust
+        self._by_paper = light_map.paper is not None
         self._trust, self._drop_m = trust, light.drop_m
         self._scale = Scale(search.table.unit, floor, light.noise_sd)
         self._explainer = Explainer(search, trust.misfit, light.drop_m)
@@ -54,8 +56,9 @@ class Photodiode:
         found = self._explainer.explain(reading, gap_s, news)
         best, verdict = found.best, found.verdict
         self.agreement.note(verdict, best.slope.squares * reading.kept, gap_s, news)
-        rejected = verdict.dim + verdict.bright
-        if not _is_enough(verdict, len(rss)):
+        # The paper's cost weighs every LED, so only those that are plainly wrong are kept from it.
+        rejected = verdict.gross if self._by_paper else verdict.dim + verdict.bright
+        if not _is_enough(verdict, len(rejected), len(rss)):
             return None, rejected
         cov_m2 = self._covariance(found)
         agrees = verdict.agrees and not found.contested and not self.agreement.doubtful
@@ -89,9 +92,8 @@ class Photodiode:
         return cov_m2
 
 
-def _is_enough(verdict: Verdict, leds: int) -> bool:
+def _is_enough(verdict: Verdict, rejected: int, leds: int) -> bool:
     """Any two LEDs fit some place, so each that was rejected needs another that bears it out."""
-    rejected = len(verdict.dim) + len(verdict.bright)
     if verdict.lit < 2:
         return False
     return rejected == 0 or (leds - rejected >= 3 and rejected <= max(verdict.freedom, 1))

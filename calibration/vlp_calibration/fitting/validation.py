@@ -18,7 +18,7 @@ from vlp_positioning.verdict import judge
 
 _ELLIPSE_95 = -2 * math.log(0.05)
 _ERROR_FREEDOM = 6.0
-_TRUST_IN_SOLVER = 10.0  # in survey points
+_TRUST_IN_SOLVER = 40.0  # in survey points
 _TRUST_IN_TAIL = 50.0
 _LEAST_MISFIT = 0.5
 

@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+
+from tests.support.measured import errors_m
+from tests.support.worlds import along, drive, paper_world, random_points_m
+from vlp_positioning import Fix, Tracker
+from vlp_positioning.scoring import score
+from vlp_simulation.paths import Route, lap
+
+SD_M = 0.03
+
+
+def fix_at(position_m, noise_share=0.9):
+    cov_m2 = (SD_M**2, 0.0), (0.0, SD_M**2)
+    return Fix("good", tuple(position_m), cov_m2, leds_used=4, noise_share=noise_share)
+
+
+def track(positions_m, times_s, tracker=None):
+    tracker = tracker or Tracker()
+    return [tracker.update(fix_at(p), t) for p, t in zip(positions_m, times_s, strict=True)]
+
+
+def noisy(truth_m):
+    return truth_m + np.random.default_rng(0).normal(0, SD_M, np.shape(truth_m))
+
+
+def test_tracking_in_weak_light_leaves_at_most_60_percent_of_the_error():
+    world, light_map = paper_world(power_w=5.0, side=28)
+    times_s = np.arange(1200) / 20
+    truth_m, _ = along(lap(world.site, speed_m_s=0.4), times_s)
+    fixes, tracked = drive(world.site, light_map, world.read(truth_m), times_s)
+    result = score(tracked, truth_m)
+    assert result.fixes == result.rows
+    assert result.rmse_m <= 0.6 * score(fixes, truth_m).rmse_m
+    assert result.coverage95 >= 0.9
+
+
+def test_the_maps_error_stays_in_the_covariance_of_a_standing_robot():
+    world, light_map = paper_world(side=7)
+    places_m = random_points_m(world.site, 40, margin_m=0.15)
+    times_s = np.arange(60) / 20
+    last = [drive(world.site, light_map, world.read([p] * 60), times_s)[1][-1] for p in places_m]
+    assert score(last, places_m).coverage95 >= 0.9
+
+
+def test_a_fix_of_unknown_noise_keeps_most_of_its_covariance():
+    tracker = Tracker()
+    for step in range(500):
+        pose = tracker.update(fix_at((1, 1), noise_share=0.0), step / 100)
+    assert pose.cov_m2[0][0] >= 0.75 * SD_M**2
+
+
+def test_overlapping_windows_are_not_counted_as_independent():
+    taper = np.hanning(20) / np.linalg.norm(np.hanning(20))
+    white = np.random.default_rng(0).normal(0, SD_M, (2, 3019))
+    found_m = np.array([np.convolve(axis, taper, "valid") for axis in white]).T
+    times_s, truth_m = np.arange(3000) / 20, np.zeros((3000, 2))
+    assert 0.9 < score(track(found_m, times_s, Tracker(window_s=1.0)), truth_m).coverage95 < 0.99
+    assert score(track(found_m, times_s), truth_m).coverage95 < 0.85
+
+
+@pytest.mark.parametrize("speed_m_s", [0.4, 1.5])
+def test_sharp_turns_and_uneven_gaps_are_followed_honestly(speed_m_s):
+    times_s = np.cumsum(np.random.default_rng(1).choice([0, 0.01, 0.05, 0.05, 0.1, 0.3], 1500))
+    truth_m, _ = along(Route([(0, 0), (3, 0), (3, 2), (1, 0.5), (0, 3)], speed_m_s), times_s)
+    result = score(track(noisy(truth_m), times_s), truth_m)
+    assert result.fixes == result.rows
+    assert result.rmse_m < 0.9 * SD_M * 2**0.5
+    assert result.coverage95 > 0.9
+
+
+@pytest.mark.parametrize("rate_hz", [10, 100])
+def test_a_brief_jump_is_refused_and_leaves_no_trace(rate_hz):
+    times_s = np.arange(3 * rate_hz) / rate_hz
+    truth_m = np.outer(times_s, (0.4, 0.0))
+    jumped = (times_s >= 1) & (times_s < 1.3)
+    poses = track(noisy(truth_m) + np.outer(jumped, (0.0, 0.9)), times_s)
+    assert [pose.quality == "none" for pose in poses] == jumped.tolist()
+    assert errors_m(poses, truth_m)[~jumped].max() < 4 * SD_M
+
+
+@pytest.mark.parametrize("rate_hz", [2, 10, 100])
+def test_a_robot_carried_elsewhere_is_found_within_a_second(rate_hz):
+    times_s = np.arange(4 * rate_hz) / rate_hz
+    truth_m = np.where(times_s[:, None] < 2, (0.0, 0.0), (3.0, -2.0))
+    found_m = errors_m(track(noisy(truth_m), times_s), truth_m)
+    assert found_m[times_s >= 2.5].max() < 4 * SD_M
+    assert found_m[np.isfinite(found_m)].max() < 4 * SD_M
+
+
+def test_it_never_coasts():
+    tracker = Tracker()
+    track([(0, 0), (0.02, 0), (0.04, 0)], [0, 0.1, 0.2], tracker)
+    dark = Fix("none", leds_rejected=("L1",))
+    assert tracker.update(dark, 0.3) == dark
+
+
+@pytest.mark.parametrize("time_s", [5.0, -1.0, np.nan])
+def test_a_long_gap_or_a_broken_clock_starts_a_new_track(time_s):
+    assert track([(0, 0), (0, 0), (9, 9)], [0, 0.1, time_s])[-1] == fix_at((9, 9))
