@@ -29,7 +29,7 @@ STALLED_S = 1.0
 # After a longer outage TCP's own back-off is slower than dialling again.
 GIVE_UP_S = 6.0
 RETRY_S = 0.25
-RETRY_REFUSED_S = 2.0
+RETRY_REFUSED_S = 1.0
 _TICK_S = 0.05
 _FAREWELL_S = 1.0
 _MOST_UNREAD = 1000
@@ -229,14 +229,16 @@ class BrokerLink:
         self._perishable_in_flight.clear()
         if not was_connected:
             self._failure = self._refusal or mqtt_client.hung_up(self._config)
+            self._namesake.broker_was_away()
             # The broker may be too old for MQTT 5, so try each version in turn.
             self._mqtt5 = self._takes_commands and not self._mqtt5
             return RETRY_REFUSED_S
         self._failure = f"Lost the connection to {mqtt_client.broker_name(self._config)}."
-        if self._offline and not was_stalled:
-            now_s = time.monotonic()
-            self._namesake.hung_up(now_s, lasted_s=now_s - self._connected_s)
-        return namesake.YIELD_S if self._namesake.should_yield else RETRY_S
+        if was_stalled or not self._offline:
+            return RETRY_S
+        now_s = time.monotonic()
+        self._namesake.hung_up(now_s, lasted_s=now_s - self._connected_s)
+        return self._namesake.wait_s
 
     def _on_connect(
         self, client: paho.Client, _data: object, _flags: object, reason: ReasonCode, _more: object

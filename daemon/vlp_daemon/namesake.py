@@ -8,8 +8,9 @@ from collections import deque
 
 _EVICTIONS = 3
 _WITHIN_S = 100.0
-BRIEF_S = 1.5
-YIELD_S = 30.0
+BRIEF_S = 1.0
+# The first is short, in case it was only a bad network that kept cutting the connection.
+_YIELDS_S = (1.5, 5.0, 30.0)
 
 
 class NamesakeWatch:
@@ -32,3 +33,10 @@ class NamesakeWatch:
     def should_yield(self) -> bool:
         """True first for the newcomer, so the robot that had the name keeps it."""
         return self._brief_in_a_row >= _EVICTIONS
+
+    @property
+    def wait_s(self) -> float:
+        """Before redialling. Normally none, so that a restarting broker is found away."""
+        if not self.should_yield:
+            return 0.0
+        return _YIELDS_S[min(self._brief_in_a_row - _EVICTIONS, len(_YIELDS_S) - 1)]

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -80,12 +80,12 @@ def writing_state(state_dir: Path) -> Iterator[None]:
         yield
     finally:
         os.umask(umask)
-        _hand_over(state_dir)
+        # On a failing disk this must not hide the error that says so.
+        with suppress(OSError):
+            _hand_over(state_dir)
 
 
 def _hand_over(state_dir: Path) -> None:
-    if not state_dir.is_dir():
-        return
     owner = state_dir.stat()
     for path in state_dir.iterdir():
         found = path.lstat()

@@ -158,6 +158,14 @@ def test_poses_resume_within_three_seconds_of_the_brokers_return(rig, mosquitto)
     assert errors_m(heard.poses, THERE_M).max() < 0.3
 
 
+def test_a_broker_that_keeps_restarting_is_not_taken_for_a_namesake(rig, mosquitto):
+    for _ in range(5):
+        mosquitto.stop()
+        mosquitto.start()
+        assert seconds_to_next_pose(mosquitto.subscribe()) < 3
+    assert "same name" not in rig.daemon.log
+
+
 def test_at_most_five_stale_poses_follow_a_stall_of_the_broker(rig, mosquitto):
     mosquitto.stall()
     time.sleep(5)
