@@ -35,6 +35,8 @@ class TextDecoder(Decoder):
         self._unsaturated = (False,) * len(spec.led_ids)
         self._verdict: str | None = None
         self._verdict_lines = 0
+        self._never_named = set(self._labels)
+        self._named_before: set[str] = set()
 
     def _decode(self, data: bytes) -> list[Frame]:
         lines = self._splitter.feed(data.replace(b"\r", b"\n"))
@@ -103,8 +105,8 @@ class TextDecoder(Decoder):
             if len(fields) < min(_FEWEST_READINGS, len(self._labels)):
                 raise ValueError("no readings")
             values = {label: _read_number(field) for label, field in fields.items()}
-        if len(values) == len(self._labels) and all(label in values for label in self._labels):
-            return [values[label] for label in self._labels]
+        if self._names_the_sites_leds(set(values)):
+            return [values.get(label, math.nan) for label in self._labels]
         if len(values) != len(self._labels):
             raise _MismatchError(
                 wrong_led_count(len(values), len(self._labels))
@@ -115,6 +117,17 @@ class TextDecoder(Decoder):
             f"wrong LED names: the board's lines have no {absent}. "
             "Label each reading with its LED's id in the site file."
         )
+
+    def _names_the_sites_leds(self, named: set[str]) -> bool:
+        """All of them; or fewer, from a board that has shown that it knows the others.
+
+        One short line may be cut in mid-number, so it takes two alike to believe in a dropout.
+        """
+        again, self._named_before = named == self._named_before, named
+        if not named.issubset(self._labels):
+            return False
+        self._never_named -= named
+        return len(named) == len(self._labels) or (again and not self._never_named)
 
     def _is_led(self, label: str) -> bool:
         """`L5` beside the site's L1 to L4 is one LED too many; `temp` is something else."""

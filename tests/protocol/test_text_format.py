@@ -121,6 +121,25 @@ def test_damage_cannot_make_a_frame_of_a_line_with_too_many_leds():
     assert decoder.problem is None
 
 
+def test_an_led_that_drops_out_of_labelled_lines_is_a_missing_reading():
+    whole, short = b"L1:1,L2:2,L3:3,L4:4\n", b"L1:1,L2:2,L4:4\n"
+    frames, decoder, problems = decode(SPEC, b"\n" + whole + short * 50 + whole, read_bytes=1)
+    assert len(frames) == 51
+    assert frames[-2].rss == pytest.approx((1, 2, nan, 4), nan_ok=True)
+    assert frames[-1].rss == (1, 2, 3, 4)
+    assert decoder.counts["damaged"] == 1
+    assert not problems
+
+
+@pytest.mark.parametrize(
+    ("lines", "frame_count"),
+    [(b"L1:1,L2:2,L3:3,L4:4\nL1:1,L2:2\n", 20), (b">L1:1\n>L2:2\n>L3:3\n>L4:4\n", 0)],
+)
+def test_a_part_of_a_labelled_frame_is_not_taken_for_a_dropout(lines, frame_count):
+    frames, _, _ = decode(SPEC, b"\n" + lines * 20)
+    assert [frame.rss for frame in frames] == [(1, 2, 3, 4)] * frame_count
+
+
 def test_a_plotters_own_labels_are_not_taken_for_leds():
     spec = replace(SPEC, led_ids=("door", "Window", "desk_2", "e"))
     (frame,), _, _ = decode(spec, b"\nwindow:2 door:1 desk_2:3 E:4 temp:20\n")
