@@ -1,5 +1,6 @@
 """The site as plain data. The frame is right-handed, in metres, with z up."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -73,3 +74,12 @@ class Settings:
     model: Model = "auto"
     k: int = 3
     tracking: bool = True
+
+
+def photodiode_place(
+    origin_m: tuple[float, float], heading_rad: float, offset_m: tuple[float, float]
+) -> tuple[float, float]:
+    """Where a photodiode mounted (forward, left) of the robot's origin is."""
+    (x_m, y_m), (forward_m, left_m) = origin_m, offset_m
+    cos, sin = math.cos(heading_rad), math.sin(heading_rad)
+    return x_m + cos * forward_m - sin * left_m, y_m + sin * forward_m + cos * left_m

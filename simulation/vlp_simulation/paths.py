@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vlp_positioning.geometry import Site
+from vlp_positioning.geometry import Site, photodiode_place
 
 _LAP_WAYPOINTS = 720
 
@@ -20,9 +20,7 @@ class Place:
 
     def photodiode_m(self, offset_m: tuple[float, float]) -> tuple[float, float]:
         """Where a photodiode is that sits [forward, left] of the origin."""
-        (x_m, y_m), (forward_m, left_m) = self.position_m, offset_m
-        cos, sin = math.cos(self.heading_rad), math.sin(self.heading_rad)
-        return x_m + cos * forward_m - sin * left_m, y_m + sin * forward_m + cos * left_m
+        return photodiode_place(self.position_m, self.heading_rad, offset_m)
 
 
 class Route:

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from vlp_calibration.walk.ledger import Ledger, Step
-from vlp_calibration.walk.machine import Walk, photodiode_place
+from vlp_calibration.walk.machine import Walk
 from vlp_calibration.walk.sampler import RefusedError
 from vlp_daemon.site_file import load_site
-from vlp_positioning.geometry import Led, Receiver, Site
+from vlp_positioning.geometry import Led, Receiver, Site, photodiode_place
 from vlp_protocol.formats import make_decoder
 from vlp_protocol.frame import Frame
 from vlp_protocol.stream import StreamSpec

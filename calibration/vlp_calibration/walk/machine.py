@@ -185,13 +185,3 @@ class Walk:
                 f"The robot was not moved: the light is the same as at point {last + 1}, "
                 f"{say_place(before.place_m)}. Move it, or undo if that point was wrong."
             )
-
-
-def photodiode_place(origin_m: Place, heading_rad: float, offset_m: Place) -> Place:
-    """Where a photodiode mounted (forward, left) of the robot's origin is."""
-    cos, sin = math.cos(heading_rad), math.sin(heading_rad)
-    forward_m, left_m = offset_m
-    return (
-        origin_m[0] + cos * forward_m - sin * left_m,
-        origin_m[1] + sin * forward_m + cos * left_m,
-    )

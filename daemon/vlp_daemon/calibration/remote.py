@@ -8,7 +8,6 @@ from collections import deque
 
 from vlp_calibration.store import Receipt
 from vlp_calibration.walk.ledger import Step
-from vlp_calibration.walk.machine import photodiode_place
 from vlp_calibration.walk.sampler import RefusedError
 from vlp_daemon import payloads
 from vlp_daemon.broker import BrokerLink, Message
@@ -17,6 +16,7 @@ from vlp_daemon.calibration.session import Session
 from vlp_daemon.logs import ChangeLog, log
 from vlp_daemon.screen.glyphs import printable
 from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import photodiode_place
 
 _STATUS_EVERY_S = 2.0
 
