@@ -129,6 +129,31 @@ def test_remote_commands_keep_to_the_contract(tmp_path, mosquitto, processes):
     assert stored(site).points_m == pytest.approx(np.array([[1.0, 0.7]]))
 
 
+def test_a_typed_slip_onto_a_measured_point_is_refused_and_a_retake_is_not(tmp_path):
+    site = write_site(tmp_path)
+    import_grid(site)
+    with PlayedBoard(load_site(site).boards[0], light(-1.0, -2.2)):
+        said = vlpd("calibrate", "-c", site, "--resume", 1, input="-2.2 -2.2\nretake 1\n\n").stdout
+    assert "Refused: Point 1 was recorded at (-2.2, -2.2) already" in said
+    assert said.count("Stored point 1") == 1
+
+
+def test_a_robot_that_records_onto_a_measured_point_is_told_and_can_undo(
+    tmp_path, mosquitto, processes
+):
+    site = write_site(tmp_path, broker=mosquitto)
+    import_grid(site)
+    robot = RemoteRobot(mosquitto)
+    with PlayedBoard(load_site(site).boards[0], light(-1.32, -2.2)):
+        processes.start("calibrate", "-c", site, "--remote", "--resume", 1)
+        robot.wait_until_calibrating()
+        wait_until(lambda: robot.subscriber.status["frames"], "frames in the status")
+        assert "Point 1 was recorded at" in robot.ask("record", x=-2.2, y=-2.2)["findings"][0]
+        assert robot.ask("undo")["ok"]
+        assert robot.ask("record", id="same", x=-1.32, y=-2.2) == {"id": "same", "ok": True}
+    assert stored(site, 2).rss[0].tolist() == stored(site, 1).rss[0].tolist()
+
+
 def test_a_far_worse_map_needs_force_and_a_repeated_finish_is_answered(
     tmp_path, mosquitto, processes
 ):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from vlp_calibration.walk.board_check import BoardCheck
 from vlp_calibration.walk.ledger import Ledger, Measurement, Place, Step
 from vlp_calibration.walk.plan import SAME_PLACE_M, is_inside
-from vlp_calibration.walk.sampler import RefusedError, Sampler
+from vlp_calibration.walk.sampler import RefusedError, Sampler, clearly_differ
 from vlp_calibration.walk.wording import say_place
 from vlp_positioning.geometry import Site
 from vlp_protocol.frame import Frame
@@ -46,8 +46,9 @@ class Walk:
         return self._retakes[0] if self._retakes else next(waiting, None)
 
     @property
-    def retaking(self) -> bool:
-        return bool(self._retakes)
+    def retakes(self) -> tuple[int, ...]:
+        """The stops that the user has asked to measure again."""
+        return tuple(self._retakes)
 
     @property
     def measuring(self) -> bool:
@@ -87,6 +88,17 @@ class Walk:
         if attempt.stop in self._retakes:
             self._retakes.remove(attempt.stop)
         return Step("record", attempt.stop, attempt.place_m, measurement)
+
+    def contradiction(self, step: Step) -> str | None:
+        """Words for a record that would replace other light: the mark of mistyped coordinates."""
+        stops = self.ledger.stops
+        before = stops[step.stop].measurement if step.stop < len(stops) else None
+        if not (before and step.measurement and clearly_differ(before, step.measurement)):
+            return None
+        return (
+            f"Point {step.stop + 1} was recorded at {say_place(step.place_m)} already, "
+            "and the light was different."
+        )
 
     def cancel(self) -> None:
         """Gives up the measurement under way."""

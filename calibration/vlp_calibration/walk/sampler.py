@@ -185,6 +185,13 @@ class Sampler:
         return say_leds([self._site.led_ids[index] for index in np.flatnonzero(leds)])
 
 
+def clearly_differ(one: Measurement, other: Measurement) -> bool:
+    """Whether an LED has changed by more than light wanders in the course of a walk."""
+    change = np.abs(np.subtract(one.rss, other.rss))
+    slack = steadiness.SHADOW_SHARE * steadiness.scale(np.nan_to_num(one.rss))
+    return bool((change > slack).any())
+
+
 def darkest(receiver: Receiver) -> float:
     """Only a reading above this is light."""
     return (receiver.floor or 0.0) * (1 + _ROUNDING)

@@ -69,7 +69,7 @@ class Dialogue:
         target = self.walk.target
         assert target is not None
         stop, last = self.ledger.stops[target], self.ledger.last_recorded()
-        name = "Retake point" if self.walk.retaking else "Check point" if stop.check else "Point"
+        name = "Retake point" if self.walk.retakes else "Check point" if stop.check else "Point"
         point = f"{name} {target + 1} of {len(self.ledger.stops)}: {say_place(stop.place_m)}"
         if last is None:
             return point, f"From the origin: {say_move((0, 0), stop.place_m) or 'stay there'}"
@@ -94,9 +94,14 @@ class Dialogue:
         return ""
 
     def _store_point(self) -> str:
+        retakes = self.walk.retakes
         step = self.session.measured()
         if step is None:
             return ""
+        if step.stop not in retakes and (contradiction := self.walk.contradiction(step)):
+            raise RefusedError(
+                f"{contradiction} Check the coordinates, or retake or correct that point."
+            )
         self.session.commit([step])
         self._changed()
         return f"Stored point {step.stop + 1} at {say_place(step.place_m)}."

@@ -104,6 +104,10 @@ class _Remote:
             if step is None:
                 return None
             steps = [step]
+            # A robot has no other way to retake a point, so it is obeyed, and told.
+            if contradiction := self._session.walk.contradiction(step):
+                remedy = "This reading replaces that one. If the place was wrong, send undo."
+                reply["findings"] = [f"{contradiction} {remedy}"]
         except RefusedError as refusal:
             # Kept too: a late copy of a refused `record` would find the robot somewhere else.
             steps, reply = [], _refusal(command.id, str(refusal))
@@ -141,7 +145,8 @@ class _Remote:
         return reply
 
     def _reply(self, reply: Reply) -> None:
-        said = reply.get("reason") or f"{self._session.progress_in_words()}."
+        done = [f"{self._session.progress_in_words()}.", *reply.get("findings", [])]
+        said = reply.get("reason") or " ".join(done)
         log.info("Command %s: %s", json.dumps(reply["id"]), printable(said))
         self._replies.append(reply)
 
