@@ -3,8 +3,8 @@
 python benchmarks/kills.py [--kills 200] [--seed 0]
 
 A write shows as SQLite's journal or a draft of the map. Each kill comes a random time after one
-appears, up to a little longer than such a write took when it was left alone. Kills that
-fall between writes or after them are checked too, but do not count towards --kills.
+appears, within a span that adapts until half the kills land before the write is done. The others
+are checked too, but do not count towards --kills.
 """
 
 import argparse
@@ -32,20 +32,22 @@ from vlp_calibration.walk.plan import plan_grid
 from vlp_daemon.site_file import load_site
 
 LASTING_FILES = {store.FILE_NAME, mapfile.MAP_NAME, mapfile.PREVIOUS_NAME}
-# A command writes several times in quick turn. After this long without a write, it is done.
-WRITTEN_AFTER_S = 0.3
+SPAN_STEP = 1.25
+LOOK_EVERY_S = 0.0001
 MOST_TRIES_PER_HIT = 5
 
 
 class Job:
     """A command with a site of its own. `start` leaves it about to write; `check` asserts."""
 
+    writes = 1
+
     def __init__(self, folder, processes, seed):
         self.site_file = load_site(write_site(folder, positioning={"model": "knn"}))
         self.site, self.state = self.site_file.site, self.site_file.state_dir
         self.random = random.Random(seed)
         self._processes = processes
-        self._writing_s = None
+        self._span_s = 0.002
 
     def run(self, *arguments, **options):
         return self._processes.start(*arguments, "-c", self.site_file.path, **options)
@@ -62,31 +64,22 @@ class Job:
                     found.add((path.name, path.stat().st_mtime_ns))
         return found
 
-    def _seen_writing(self, before, timeout_s):
-        deadline_s = time.monotonic() + timeout_s
-        while not self.unfinished_files() - before:
-            if time.monotonic() > deadline_s:
-                return False
-            time.sleep(0.0001)
-        return True
-
     def kill_once(self):
-        """True if the kill left a write half done. The first call only times a write."""
+        """True if the kill left a write half done."""
         process = self.start()
         before = self.unfinished_files()
-        # On a busy machine a write can come and go unseen.
-        while not (self._seen_writing(before, 0.01) or self.acknowledged(process)):
-            assert process.poll() in (None, 0), process.log
-        if self._writing_s is None:
-            began_s = ended_s = time.monotonic()
-            while self._seen_writing(before, WRITTEN_AFTER_S):
-                ended_s = time.monotonic()
-            self._writing_s = ended_s - began_s
-        else:
-            time.sleep(self.random.uniform(0, 1.2 * self._writing_s))
+        for writing in [True, *[False, True] * self.random.randrange(self.writes)]:
+            # On a busy machine a write can come and go unseen, and then the answer ends the wait.
+            while bool(self.unfinished_files() - before) != writing:
+                assert process.poll() in (None, 0), process.log
+                if self.acknowledged(process):
+                    break
+                time.sleep(LOOK_EVERY_S)
+        time.sleep(self.random.uniform(0, self._span_s))
         process.kill()
         process.communicate()
         half_done = bool(self.unfinished_files() - before)
+        self._span_s *= SPAN_STEP if half_done else 1 / SPAN_STEP
         self.check(self.acknowledged(process))
         with closing(sqlite3.connect(self.state / store.FILE_NAME)) as database:
             assert database.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
@@ -94,6 +87,8 @@ class Job:
 
 
 class Import(Job):
+    writes = 2  # opening the store, and adding the survey
+
     def start(self):
         # Now and then, so that the making of the store is hit too.
         if self.random.random() < 0.2:
@@ -155,6 +150,8 @@ class Calibration(Job):
     def start(self):
         walk = self.run("calibrate", "--grid", "4x4", stdin=subprocess.PIPE, bufsize=0)
         done = len(self._places)
+        # Accepting writes the map, between two writes of the store.
+        self.writes = 1 if done < len(self._plan) else 3
         if done < len(self._plan):
             self.robot.move_to(self._plan[done])
             prompt, request, self._answer = f"Point {done + 1} of", b"record\n", "Stored point"
@@ -193,7 +190,6 @@ def kill_many(folder, kills, seed=0):
         with jobs[-1].robot:
             for job in jobs:
                 name, wanted = type(job).__name__.lower(), math.ceil(kills / len(jobs))
-                job.kill_once()
                 while half_done[name] < wanted and counts[name] < MOST_TRIES_PER_HIT * wanted:
                     counts[name] += 1
                     half_done[name] += job.kill_once()

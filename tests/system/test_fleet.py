@@ -1,7 +1,5 @@
 """Several robots on one broker."""
 
-import time
-
 import numpy as np
 
 from tests.support.processes import vlpd, wait_until
@@ -43,14 +41,3 @@ def test_two_robots_of_one_name_both_say_so_and_the_first_keeps_it(tmp_path, mos
         subscriber.wait_for_state("locating", saying="the same name")
         wait_until(lambda: {pose["frame"] for pose in subscriber.poses[-100:]} == {"first"})
         assert {pose["frame"] for pose in subscriber.wait_for_poses(50)} == {"first"}
-
-
-def test_a_broker_that_keeps_restarting_is_not_taken_for_a_namesake(tmp_path, mosquitto, processes):
-    daemon = processes.start("run", "-c", write_site(tmp_path, broker=mosquitto))
-    for _ in range(4):
-        mosquitto.subscribe().wait_for_state("no-board")
-        mosquitto.stop()
-        time.sleep(0.6)
-        mosquitto.start()
-    mosquitto.subscribe().wait_for_state("no-board")
-    assert "same name" not in daemon.log

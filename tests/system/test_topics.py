@@ -45,8 +45,9 @@ def test_the_committed_schemas_are_current(tmp_path):
 
 @pytest.mark.parametrize("leaf", [leaf for leaf in schemas.PAYLOADS if leaf != "ros/pose"])
 def test_the_manual_names_every_key(leaf):
-    manual = (DOCS / "mqtt.md").read_text()
-    assert [key for key in schemas.schema(leaf)["properties"] if f"`{key}`" not in manual] == []
+    manual = (DOCS / ("calibration.md" if leaf.startswith("survey/") else "mqtt.md")).read_text()
+    keys = schemas.schema(leaf)["properties"]
+    assert [key for key in keys if not re.search(f'[`"]{key}[`"]', manual)] == []
 
 
 def test_all_that_the_daemon_publishes_fits_the_schemas(tmp_path, mosquitto, processes):
