@@ -104,6 +104,19 @@ def test_the_right_baud_rate_is_found(tmp_path, processes):
     assert "Set baud = 57600." in doctor.output
 
 
+def test_samples_that_come_at_another_rate_than_the_site_files_are_named(tmp_path):
+    leds = [led | {"frequency_hz": 230 + 140 * n} for n, led in enumerate(paper_room()["led"])]
+    board = {"port": str(tmp_path / "board"), "format": "samples", "window_s": 0.2}
+    real, site = (
+        write_site(tmp_path / str(rate_hz), led=leds, board=board | {"sample_rate_hz": rate_hz})
+        for rate_hz in (2000, 4000)
+    )
+    with robot_of(real):
+        words = findings(site, "note")["format"]
+    rate_hz = re.match(r"About (\d+) samples come a second, but sample_rate_hz is 4000", words)[1]
+    assert 1000 < int(rate_hz) < 3000
+
+
 def test_the_flaws_of_the_real_captures_frequencies_are_named(tmp_path, processes, data):
     site = write_site(tmp_path, data / "capture" / "site.toml")
     processes.start("replay", "-c", site, "--raw", data / "capture" / "samples.txt")

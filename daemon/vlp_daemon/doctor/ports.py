@@ -12,6 +12,8 @@ from vlp_daemon.doctor.listening import Heard, find_baud
 
 _STEADY_NAME_FOLDERS = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
 _MOST_LOST_SHARE = 0.05
+# Two seconds of arrival times cannot tell a rate much better than this.
+_MOST_RATE_ERROR = 0.05
 
 
 def check_port(heard: Heard, daemon_is_up: bool) -> Iterator[Finding]:
@@ -47,6 +49,7 @@ def check_stream(heard: Heard) -> Iterator[Finding]:
         )
     else:
         yield _frames(heard)
+        yield from _sample_rate(heard)
 
 
 def candidates() -> list[str]:
@@ -88,3 +91,20 @@ def _frames(heard: Heard) -> Finding:
             "keep it away from motors, and check that the baud rate can carry this much.",
         )
     return ok("format", f"{words}.")
+
+
+def _sample_rate(heard: Heard) -> Iterator[Finding]:
+    """A wrong rate moves every frequency. Only a note, since a replay keeps a pace of its own."""
+    spec, readings = heard.board.config.stream, heard.meter.readings
+    first, last = readings[0], readings[-1]
+    span_s = last.arrived_monotonic_s - first.arrived_monotonic_s
+    if spec.format != "samples" or not spec.sample_rate_hz or span_s < 1:
+        return
+    pace = ((last.frame.board_time_us or 0) - (first.frame.board_time_us or 0)) / 1e6 / span_s
+    if abs(pace - 1) > _MOST_RATE_ERROR:
+        yield note(
+            "format",
+            f"About {round(pace * spec.sample_rate_hz, -1):g} samples come a second, but "
+            f"sample_rate_hz is {spec.sample_rate_hz:g}, so no LED is found at its frequency. "
+            "Give the firmware's exact rate, and check that the baud rate can carry it.",
+        )
