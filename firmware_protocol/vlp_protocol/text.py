@@ -93,6 +93,8 @@ class TextDecoder(Decoder):
         message = wrong_led_count(len(values), count)
         if len(values) == 1 or len(values) > 2 * count:
             message += ' If these are raw ADC readings, set format = "samples".'
+        elif len(values) == 2 * count:
+            message += " If its numbers have decimal commas, print points."
         raise _MismatchError(message)
 
     def _read_pairs(self, line: bytes) -> list[float]:

@@ -101,6 +101,7 @@ def test_the_first_line_is_not_trusted_even_if_it_parses():
         (b"L1:1,L2:2,L3:3", "the board sends 3, but the site file lists 4"),
         (b"L1:1,L2:2,L3:3,L4:4,L5:5", "the board sends 5, but the site file lists 4"),
         (b"L0:1,L1:2,L2:3,L3:4", "have no L4"),
+        (b"1,5;2,5;3,5;4,5", "decimal commas"),
         (b"A:1,B:2,C:3,D:4", "have no L1"),
         (b"1V,2V,3V,4V", "prints only readings"),
     ],
