@@ -3,6 +3,7 @@
 import codecs
 import logging
 from pathlib import Path
+from typing import BinaryIO
 
 from vlp_positioning.errors import InputError
 
@@ -25,9 +26,20 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
     """All of a file or a pipe. Reading stops just past the limit."""
+    with open_input(path) as file:
+        data = file.read(max_bytes + 1)
+    if len(data) > max_bytes:
+        raise InputError(
+            f"{path} is larger than the limit of {_size(max_bytes)}. "
+            "Check that it is the file you meant, or shorten it."
+        )
+    return data
+
+
+def open_input(path: Path) -> BinaryIO:
+    """A file that the user named, or the reason why it cannot be read."""
     try:
-        with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+        return path.open("rb")
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f"{path}: there is no such file. Check its name and folder.") from None
     except IsADirectoryError:
@@ -38,12 +50,6 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
         ) from None
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if len(data) > max_bytes:
-        raise InputError(
-            f"{path} is larger than the limit of {_size(max_bytes)}. "
-            "Check that it is the file you meant, or shorten it."
-        )
-    return data
 
 
 def decode_text(data: bytes, name: str, *, warn_of_guess: bool = True) -> str:

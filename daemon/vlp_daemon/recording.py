@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
+from vlp_calibration.text_files import open_input
 from vlp_daemon.logs import log
 from vlp_daemon.site_file import BoardConfig
 from vlp_positioning.errors import InputError
@@ -51,6 +52,11 @@ class Recorder:
             raise InputError(
                 f"{self._path} exists, and a recording never replaces a file. Choose another name."
             ) from None
+        except OSError as error:
+            raise InputError(
+                f"{self._path} cannot be made: {error.strerror}. "
+                "Give -o a name in a folder that exists, and that you may write to."
+            ) from None
         boards = [
             {"id": board.id, "format": board.stream.format, "baud": board.baud}
             for board in self._boards
@@ -82,7 +88,7 @@ class Recorder:
 def is_recording(path: Path) -> bool:
     if not path.is_file():  # A look into a pipe would use its first bytes up.
         return False
-    with path.open("rb") as file:
+    with open_input(path) as file:
         return f'"{_MARK}"'.encode() in file.read(32)
 
 

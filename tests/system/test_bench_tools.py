@@ -136,6 +136,24 @@ def test_raw_bytes_are_played_from_their_first_frame(tmp_path, processes):
     assert readings(replayed(processes, site, raw, "--raw"))[:, 0].tolist() == list(range(5000))
 
 
+@pytest.mark.parametrize(
+    ("name", "remedy"), [("absent", "Check its name"), (".", "name of a file")]
+)
+def test_raw_bytes_that_cannot_be_read_are_refused_with_a_remedy(tmp_path, name, remedy):
+    assert remedy in refusal("replay", "-c", write_site(tmp_path), "--raw", tmp_path / name)
+
+
+@pytest.mark.parametrize("tracking", [True, False])
+def test_replay_warns_that_a_tracker_takes_rows_without_times_for_a_drive(
+    tmp_path, processes, tracking
+):
+    site = write_site(tmp_path, positioning={"tracking": tracking})
+    table = write_table(tmp_path / "t.csv", 2 * np.eye(3, 2), np.ones((3, 4)))
+    replay = processes.start("replay", "-c", site, table)
+    replay.wait_for_log("Waiting for a reader")
+    assert ("tracking = false" in replay.log) == tracking
+
+
 def test_a_recording_in_another_format_than_the_sites_is_refused(tmp_path):
     assert "holds the format 'text'" in refusal("replay", "-c", write_site(tmp_path), RECORDING)
 
@@ -144,6 +162,7 @@ def test_record_replaces_no_file_and_leaves_no_empty_one(tmp_path):
     site = write_site(tmp_path)
     before = site.read_bytes()
     assert "never replaces a file" in refusal("record", "-c", site, "-o", site)
+    assert "a folder that exists" in refusal("record", "-c", site, "-o", tmp_path / "no/drive")
     message = refusal("record", "-c", site, "-o", tmp_path / "drive", "--duration", 0.1)
     assert "No board sent anything" in message
     assert (list(tmp_path.iterdir()), site.read_bytes()) == ([site], before)

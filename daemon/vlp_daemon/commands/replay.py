@@ -12,6 +12,7 @@ import numpy as np
 import typer
 
 from vlp_calibration.tables import Table, read_table
+from vlp_calibration.text_files import open_input
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
 from vlp_daemon.commands.stopping import positive, until_stopped
 from vlp_daemon.logs import log
@@ -26,6 +27,7 @@ from vlp_simulation.board import SimulatedBoard
 
 _TABLE_RATE_HZ = 10.0
 _LONGEST_GAP_S = 3600.0
+_FASTEST_ROBOT_M_S = 3.0
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _READ_BYTES = 4096
 # Shorter than nearly any frame, so that frames are paced one by one.
@@ -50,16 +52,19 @@ def replay(
     raw: Annotated[bool, typer.Option("--raw", help="Send the file's bytes as they are.")] = False,
     columns: ColumnsOption = None,
 ) -> None:
-    """Act as the site's board: play a file once, and exit when it has been read."""
+    """Play a file as the site's board, and exit once it is read."""
     site_file = load_site(config)
     configs = site_file.need_boards()[:1]
     with until_stopped(), ExitStack() as stack:
         is_table = not raw and not is_recording(file)
         if is_table:
             table = _read_table(file, site_file, split_columns(columns))
-            chunks = _table_chunks(table, _times_s(table, rate, file), configs[0].stream)
+            times_s = _times_s(table, rate, file)
+            if site_file.settings.tracking:
+                _warn_of_jumps(table, times_s)
+            chunks = _table_chunks(table, times_s, configs[0].stream)
         elif raw:
-            chunks = _raw_chunks(stack.enter_context(file.open("rb")), configs[0].stream)
+            chunks = _raw_chunks(stack.enter_context(open_input(file)), configs[0].stream)
         else:
             recording = Recording(file)
             configs, chunks = _recorded_boards(recording, site_file), recording.chunks()
@@ -90,6 +95,17 @@ def _times_s(table: Table, rate_hz: float | None, path: Path) -> Floats:
             "Give t in seconds, or choose the pace with --rate."
         )
     return np.cumsum(gaps_s)
+
+
+def _warn_of_jumps(table: Table, times_s: Floats) -> None:
+    if table.points_m is None:
+        return
+    steps_m = np.hypot(*np.diff(table.points_m, axis=0).T)
+    if 2 * (steps_m > _FASTEST_ROBOT_M_S * np.diff(times_s)).sum() > len(steps_m):
+        log.warning(
+            "At this pace the rows jump faster than a robot drives, so `vlpd run` will refuse many "
+            "of them. To locate each by itself, set tracking = false under [positioning]."
+        )
 
 
 def _table_chunks(table: Table, times_s: Floats, spec: StreamSpec) -> Iterator[Chunk]:
