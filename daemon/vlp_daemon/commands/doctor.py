@@ -22,9 +22,10 @@ _INDENT = " " * len("FAIL  frequencies  ")
 
 
 def doctor(config: SiteOption = None) -> None:
-    """Check the site file, ports, boards, LEDs, map and broker, and say how to mend each fault.
+    """Check the set-up, and say how to mend each fault.
 
-    Changes nothing. Exits with 1 if a check fails.
+    Looks at the site file, ports, boards, LEDs, map and broker, and changes nothing.
+    Exits with 1 if a check fails.
     """
     display = Display(_COLOURS)
     verdicts: Counter[Verdict] = Counter()

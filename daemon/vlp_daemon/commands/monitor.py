@@ -35,7 +35,7 @@ def monitor(
     as_json: Annotated[bool, typer.Option("--json", help="Print a line for every frame.")] = False,
     duration: DurationOption = None,
 ) -> None:
-    """Show each LED's live RSS and noise, and each board's frame rate and errors."""
+    """Show live RSS and noise, and each board's rate and errors."""
     site_file = load_site(config)
     with until_stopped(), Boards(site_file.need_boards()) as boards:
         if as_json:

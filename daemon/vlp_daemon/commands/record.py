@@ -25,7 +25,7 @@ def record(
     config: SiteOption = None,
     duration: DurationOption = None,
 ) -> None:
-    """Save the bytes that the boards send, with their times, for `vlpd replay`."""
+    """Save what the boards send, with its times, for `vlpd replay`."""
     configs = load_site(config).need_boards()
     recorder, changes = Recorder(output, configs), ChangeLog()
     frames = 0

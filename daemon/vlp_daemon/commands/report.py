@@ -22,7 +22,7 @@ def report(
     ] = Path("report.html"),
     config: SiteOption = None,
 ) -> None:
-    """Write a page with pictures of the survey, the map and its errors."""
+    """Write a page that pictures the survey, the map and its errors."""
     if find_spec("matplotlib") is None:
         raise InputError(
             "The report needs matplotlib, which is not installed. In your clone of vlpd, run: "

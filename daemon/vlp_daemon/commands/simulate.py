@@ -53,9 +53,9 @@ def simulate(
     ] = None,
     duration: DurationOption = None,
 ) -> None:
-    """Act as the site's boards, on a robot that drives laps of a simulated room.
+    """Act as the site's boards, on a robot in a simulated room.
 
-    The room has walls at the site's edges, and needs every LED's position_m.
+    The robot drives laps. The room has walls at the site's edges, and needs every LED's position_m.
     """
     site_file = load_site(config)
     site, room = site_file.site, _room(site_file, reflectance, seed)
