@@ -9,6 +9,7 @@ from vlp_calibration.walk.ledger import Measurement
 from vlp_calibration.walk.steadiness import Mask
 from vlp_calibration.walk.wording import say_leds
 from vlp_positioning.geometry import Floats, Receiver, Site
+from vlp_positioning.reading import ROUNDING
 from vlp_protocol.frame import Frame
 from vlp_protocol.stream import StreamSpec
 
@@ -23,8 +24,6 @@ NOISE_FRAMES = 20
 NOISE_S = 3.0
 #: Noise above this share of the brightest LED is shaking or flicker, unless `noise_sd` says so.
 MOST_NOISE = 0.12
-# The binary format's 32-bit floats put a reading at the floor or the ceiling a hair beside it.
-_ROUNDING = 1e-6
 
 
 class RefusedError(Exception):
@@ -194,12 +193,12 @@ def clearly_differ(one: Measurement, other: Measurement) -> bool:
 
 def darkest(receiver: Receiver) -> float:
     """Only a reading above this is light."""
-    return (receiver.floor or 0.0) * (1 + _ROUNDING)
+    return (receiver.floor or 0.0) * (1 + ROUNDING)
 
 
 def saturating(receiver: Receiver) -> float:
     """A reading from this up is saturated."""
-    return (receiver.ceiling or math.inf) * (1 - _ROUNDING)
+    return (receiver.ceiling or math.inf) * (1 - ROUNDING)
 
 
 def _fill_gaps(raw: Floats) -> Floats:
