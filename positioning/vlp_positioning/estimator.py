@@ -19,7 +19,7 @@ from vlp_positioning.search import Search
 
 _UNTIMED_GAP_S = 0.1
 # The gain, as a logarithm, beyond which the light has clearly changed: with a survey, and without.
-_SURVEYED_GAIN_BAND = 0.08
+_SURVEYED_GAIN_BAND = 0.15
 _UNSURVEYED_GAIN_BAND = 0.4
 _MOST_GOOD_STRAIN = 9.0
 _MOST_STRAIN = 30.0

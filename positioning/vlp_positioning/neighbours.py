@@ -45,6 +45,8 @@ class NeighbourMap:
 
     def at(self, points_m: Floats) -> Floats:
         """Shape (points, LEDs). A point outside the area counts as on its edge."""
+        if pieces := len(points_m) * self._candidates.shape[1] // (4 * _DISTANCES_AT_ONCE):
+            return np.vstack([self.at(each) for each in np.array_split(points_m, 2 * pieces)])
         points_m = np.minimum(np.maximum(points_m, self.low_m), self.high_m)
         candidates = self._candidates[self._cells.nearest(points_m)]
         apart_m = distances_m(points_m, self.points_m.take(candidates, axis=0))

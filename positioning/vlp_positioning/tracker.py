@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from vlp_positioning.ellipse import Ellipse
-from vlp_positioning.fix import Fix, as_pair, as_pairs
+from vlp_positioning.fix import Fix, Pair, as_pair, as_pairs
 from vlp_positioning.geometry import Floats
 from vlp_positioning.rigid import wrapped
 
@@ -25,6 +25,8 @@ _CALMING_S = 1.0
 _JUMP_SIGMAS = 4.0
 _LONGEST_GAP_S = 1.0
 _LONGEST_REFUSAL_S = 0.45
+_FIXES_TO_TRUST = 3
+_SCATTERED_REFUSALS = 4
 _LEAST_NOISE_SHARE = 0.25
 
 
@@ -104,7 +106,8 @@ class Tracker:
         self._heading: _Motion | None = None
         self._offset_var_m2 = 0.0
         self._time_s = -math.inf
-        self._refusing_since_s: float | None = None
+        self._fixes = 0
+        self._refused: list[tuple[float, Pair]] = []
 
     def update(self, fix: Fix, time_s: float) -> Fix:
         """The fix, smoothed; or `none` for a jump that later fixes have yet to confirm."""
@@ -119,14 +122,14 @@ class Tracker:
             return self._start(fix, share * cov_m2, time_s)
 
         # While a jump is refused, time passing must not make the same jump look like a drive.
-        since_s = self._refusing_since_s
-        reach_s = gap_s if since_s is None else since_s - self._time_s
+        reach_s = self._refused[0][0] - self._time_s if self._refused else gap_s
         if not self._position.can_reach(position_m, cov_m2, reach_s):
-            self._refusing_since_s = since_s = time_s if since_s is None else since_s
-            if time_s - since_s < _LONGEST_REFUSAL_S:
+            self._refused.append((time_s, fix.position_m))
+            if self._is_worth_keeping(math.sqrt(2 * cov_m2.trace())):
                 return Fix("none", leds_used=fix.leds_used, leds_rejected=fix.leds_rejected)
             return self._start(fix, share * cov_m2, time_s)
-        self._time_s, self._refusing_since_s = time_s, None
+        self._time_s, self._refused = time_s, []
+        self._fixes += 1
 
         repeats = self._window_s / max(gap_s, 1e-3)
         noise_m2 = self._position.update(position_m, share * cov_m2, gap_s, repeats)
@@ -147,11 +150,22 @@ class Tracker:
             and fix.offset_var_m2 == self._offset_var_m2
         )
 
+    def _is_worth_keeping(self, sd_m: float) -> bool:
+        """A track is not, if it has barely begun, if the jump has lasted, or if the fixes go on
+        jumping, as they do when a table is replayed faster than it was driven."""
+        (first_s, first_m), (last_s, last_m) = self._refused[0], self._refused[-1]
+        reach_m = _TOP_SPEED_M_S * (last_s - first_s) + _JUMP_SIGMAS * sd_m
+        scattered = (
+            len(self._refused) >= _SCATTERED_REFUSALS and math.dist(first_m, last_m) > reach_m
+        )
+        lasted = last_s - first_s >= _LONGEST_REFUSAL_S
+        return self._fixes >= _FIXES_TO_TRUST and not (scattered or lasted)
+
     def _start(self, fix: Fix, noise_m2: Floats, time_s: float) -> Fix:
         self._position = _Motion(np.array(fix.position_m), noise_m2, _ACCELERATION, _TOP_SPEED_M_S)
         self._start_heading(fix)
         self._offset_var_m2 = fix.offset_var_m2
-        self._time_s, self._refusing_since_s = time_s, None
+        self._time_s, self._fixes, self._refused = time_s, 1, []
         return fix
 
     def _start_heading(self, fix: Fix) -> None:

@@ -8,7 +8,7 @@ from vlp_positioning.search import Candidate
 
 _POOR_SIGMAS = 3.0
 
-# Where the map is unsure, a strong LED that has lost most of its light is blocked even at this miss.
+# Where the map is unsure, a strong LED that has lost most of its light is blocked at this miss.
 _BLOCKED_SQUARE = 2.5**2
 _BLOCKED_SHARE = 0.3
 _STRONG = 0.1  # of the brightest light in the map

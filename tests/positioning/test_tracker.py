@@ -88,6 +88,16 @@ def test_a_robot_carried_elsewhere_is_found_within_a_second(rate_hz):
     assert found_m[np.isfinite(found_m)].max() < 4 * SD_M
 
 
+def test_fixes_that_go_on_jumping_pass_through_untracked():
+    found_m = np.vstack([np.zeros((20, 2)), np.random.default_rng(0).uniform(2, 30, (40, 2))])
+    poses = track(found_m, np.arange(60) / 100)
+    assert errors_m(poses, found_m)[23:].max() == 0
+
+
+def test_a_wrong_first_fix_is_not_defended():
+    assert track([(5, 5), (0, 0)], [0, 0.1])[-1] == fix_at((0, 0))
+
+
 def test_it_never_coasts():
     tracker = Tracker()
     track([(0, 0), (0.02, 0), (0.04, 0)], [0, 0.1, 0.2], tracker)

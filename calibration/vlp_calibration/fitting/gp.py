@@ -22,6 +22,8 @@ _NODES_PER_ROUGH_NODE = 6
 
 _MOST_POINTS_TO_REFIT = 12
 _ABSURD = 1e3
+_RIM_SLOPE = 0.12
+_MOST_RIM_SHARE = 0.02
 
 _NEIGHBOURS = 12
 _TRUST_IN_KERNEL = 6.0  # in neighbours
@@ -106,6 +108,7 @@ def _fit(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpFit
 
     lit = np.maximum(beams.at(rough.nodes_m()), floor)
     scatter = (doubt + learned_noise(lit)) * roughness.at(rough.nodes_m()) + live_extra(lit)
+    scatter += (_unsurveyed(survey.points_m, rough.nodes_m(), beams.height_m) * lit) ** 2
     dark = np.where(sensor.dark > 0, sensor.dark, learned_noise(np.quantile(beam, 0.25, axis=0)))
     light = Light(
         rss=Raster.of(grid, unit * (beams.at(grid.nodes_m()) + correction)),
@@ -120,6 +123,15 @@ def _fit(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpFit
     )
     sensor_sd = Raster.of(rough, unit * np.sqrt(sensor.variance(lit)))
     return GpFit(light, sensor_sd, left_out, process.kernel.noise_law)
+
+
+def _unsurveyed(points_m: Floats, nodes_m: Floats, drop_m: float) -> Floats:
+    """The share by which light may be off beyond the survey, (nodes, 1). No fit to the points can
+    show what happens out there, and close to a wall its reflection changes quickly."""
+    inside_m = np.clip(nodes_m, points_m.min(axis=0), points_m.max(axis=0))
+    beyond_m = np.linalg.norm(nodes_m - inside_m, axis=1, keepdims=True)
+    share: Floats = np.minimum(_RIM_SLOPE * beyond_m / drop_m, _MOST_RIM_SHARE)
+    return share
 
 
 def _normalised(site: Site, survey: Survey) -> tuple[float, Floats, float]:

@@ -64,8 +64,10 @@ def locate_left_out(
         seen = scale.read(rss, np.isfinite(rss)).at_gain(1.0)
         best = min(search.candidates(seen._replace(blur=blur)), key=lambda each: each.cost)
         found_m.append(best[:2])
-        # A robot is nearer to the survey than a point left out, yet often no less wrong.
-        usual = (best.slope.variance - blur) * (np.minimum(ratio, np.sqrt(ratio)) - 1)
+        # A robot is nearer to the survey than a point left out, yet often no less wrong,
+        # so its errors are set against a variance half way between the two.
+        there = search.table.around(best.x_m, best.y_m)[2, len(rss) :]
+        usual = there * (np.minimum(ratio, np.sqrt(ratio)) - 1)
         slope = slope_at(search.table, seen, best.x_m, best.y_m, best.change, usual)
         covs_m2.append(slope.information.inverse().rows())
         verdict = judge(best, 1.0)
