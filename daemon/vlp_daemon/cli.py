@@ -2,6 +2,7 @@
 
 import io
 import os
+import signal
 import sys
 from typing import Annotated
 
@@ -45,6 +46,14 @@ def build_app(only: str | None = None) -> typer.Typer:
 def main() -> None:
     # Before numpy loads: our arrays are small, and a robot needs its other cores.
     os.environ["OPENBLAS_NUM_THREADS"] = os.environ["OMP_NUM_THREADS"] = "1"
+    try:
+        _run_command()
+    except KeyboardInterrupt:
+        # typer handles this within a command, but not while the command is being imported.
+        sys.exit(128 + signal.SIGINT)
+
+
+def _run_command() -> None:
     from vlp_positioning.errors import InputError
 
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -16,18 +16,19 @@ from vlp_positioning.fix import Fix
 LOOK_EVERY_S = 0.1
 REFRESH_S = 2.0
 NO_FIX_AFTER_S = 1.0
-# A counter that rose within this time is still news.
+RATE_OVER_S = 2.0
 RECENT_S = 5.0
 
+# How far a counter must have risen recently to be news. One damaged line may be a boot banner.
 _COUNTER_NEWS = {
-    "damaged": "Some frames arrive damaged. Check the cable and the baud rate.",
-    "resets": "A board restarted. If that recurs, check its power.",
-    "solver_dropped": "Frames come faster than they are solved, so old ones are dropped.",
+    "damaged": (2, "Some frames arrive damaged. Check the cable and the baud rate."),
+    "resets": (1, "A board restarted. If that recurs, check its power."),
+    "solver_dropped": (1, "Frames come faster than they are solved, so old ones are dropped."),
 }
 _HEADLINES: dict[payloads.State, str] = {
     "locating": "Locating.",
     "no-fix": "No fix: too little light, or light that fits nowhere on the map.",
-    "no-board": "No frames come from a board.",
+    "no-board": "Waiting for frames from a board.",
     "no-map": "Frames come, but there is no map to locate on.",
 }
 
@@ -44,9 +45,8 @@ class Health:
         self._solved_s = 0.0
         self._fixed_s = self._looked_s = self._published_s = -float("inf")
         self._published = ""
-        self._frame_counts: deque[tuple[float, int]] = deque(maxlen=round(2 / LOOK_EVERY_S))
-        self._errors: Counter[str] = Counter()
-        self._rose_s: dict[str, float] = {}
+        self._frames: deque[tuple[float, int]] = deque(maxlen=round(RATE_OVER_S / LOOK_EVERY_S))
+        self._errors = deque([Counter[str]()], maxlen=round(RECENT_S / LOOK_EVERY_S))
 
     def saw(self, fix: Fix, now_s: float) -> None:
         self._solved_s = now_s
@@ -59,7 +59,7 @@ class Health:
         self._looked_s = now_s
         self._count(now_s)
         state = self._state(holding)
-        problems = self._problems(holding, locator, now_s)
+        problems = self._problems(holding, locator)
         self._write_log(state, problems, now_s)
         detail = " ".join(filter(None, [_HEADLINES[state], *problems.values()]))
         if detail != self._published:
@@ -70,7 +70,7 @@ class Health:
         self._publisher.link.retain("status", self._status(state, detail, holding, locator))
 
     def _count(self, now_s: float) -> None:
-        self._frame_counts.append((now_s, self._intake.frames))
+        self._frames.append((now_s, self._intake.frames))
         errors = Counter(
             solver_dropped=self._intake.dropped,
             broker_dropped=self._publisher.link.dropped,
@@ -80,8 +80,7 @@ class Health:
         )
         for board in self._boards.each:
             errors.update(board.counts)
-        self._rose_s.update(dict.fromkeys(errors - self._errors, now_s))
-        self._errors = errors
+        self._errors.append(errors)
 
     def _state(self, holding: Holding) -> payloads.State:
         if not any(board.sending and not board.problem for board in self._boards.each):
@@ -90,9 +89,7 @@ class Health:
             return "no-map"
         return "locating" if self._solved_s - self._fixed_s < NO_FIX_AFTER_S else "no-fix"
 
-    def _problems(
-        self, holding: Holding, locator: Locator | None, now_s: float
-    ) -> dict[str, str | None]:
+    def _problems(self, holding: Holding, locator: Locator | None) -> dict[str, str | None]:
         """By subject; None where all is well."""
         problems = {f"board {board.config.id}": board.problem for board in self._boards.each}
         board_named = any(problems.values())
@@ -100,10 +97,10 @@ class Health:
         problems["stale"] = holding.map.stale_warning if holding.map else None
         problems["light"] = _light_problem(locator) if locator else None
         problems["broker"] = self._publisher.link.problem
-        for name, news in _COUNTER_NEWS.items():
-            recent = now_s - self._rose_s.get(name, -float("inf")) < RECENT_S
+        risen = self._errors[-1] - self._errors[0]
+        for name, (least, news) in _COUNTER_NEWS.items():
             # A wrong baud rate or format damages frames too, and is the better thing to say.
-            problems[name] = news if recent and not board_named else None
+            problems[name] = news if risen[name] >= least and not board_named else None
         return problems
 
     def _write_log(
@@ -120,10 +117,10 @@ class Health:
         self, state: payloads.State, detail: str, holding: Holding, locator: Locator | None
     ) -> payloads.Status:
         status = payloads.status(state, detail, holding.map)
-        (first_s, first), (last_s, last) = self._frame_counts[0], self._frame_counts[-1]
+        (first_s, first), (last_s, last) = self._frames[0], self._frames[-1]
         status["frames"] = last
         status["frame_rate_hz"] = round((last - first) / max(last_s - first_s, LOOK_EVERY_S), 1)
-        status["errors"] = dict(self._errors)
+        status["errors"] = dict(self._errors[-1])
         if locator:
             status["survey_due"] = locator.estimator.survey_due
             status["leds_suspect"] = locator.estimator.suspect_leds

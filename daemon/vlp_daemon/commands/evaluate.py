@@ -20,7 +20,7 @@ def evaluate(
     columns: ColumnsOption = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Locate each row of a table, and measure the error against its x and y."""
+    """Locate a table's rows, and score them against its x and y."""
     site_file = load_site(config)
     rows = read_table(table, site_file.site, split_columns(columns))
     truth_m = rows.need_points()

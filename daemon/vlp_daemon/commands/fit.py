@@ -19,7 +19,7 @@ def fit(
         bool, typer.Option("--previous", help="Fit nothing: bring back the map before this one.")
     ] = False,
 ) -> None:
-    """Make the light map from the survey in use, and give its cross-validated error."""
+    """Make the light map from the survey in use, and give its error."""
     site_file = load_site(config)
     if previous:
         with writing_state(site_file.state_dir):

@@ -8,7 +8,7 @@ from vlp_daemon.version import __version__
 
 
 def run(config: SiteOption = None) -> None:
-    """Locate each frame from the boards, and publish poses over MQTT.
+    """Locate the boards' frames, and publish poses over MQTT.
 
     Waits for a missing board, broker or map. SIGHUP reloads the map; SIGTERM stops.
     """
