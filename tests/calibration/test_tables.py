@@ -75,6 +75,7 @@ SAME_TABLE = {
     "tabs and decimal commas": separated(CLEAN, "\t", ","),
     "spaces and decimal commas": separated(CLEAN, "   ", ","),
     "quoted decimal commas": 'x,y,L1,L2\n"0,25","1,5","1234,5","2,125"\n"4,5",3,17,"0,5"\n',
+    "each row in one quoted cell": "".join(f'"{line}"\r\n' for line in CLEAN.splitlines()),
     "thousands commas": CLEAN.replace("1234.5", '"1,234.5"'),
     "thousands points": separated(CLEAN, ";", ",").replace("1234", "1.234"),
     "thousands spaces": separated(CLEAN, ";", ",").replace("1234", "1\u202f234"),

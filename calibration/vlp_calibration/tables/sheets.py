@@ -19,6 +19,7 @@ _SEPARATORS = ("\t", ";", "|", " ", ",")
 _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^()\[\]]{0,30}[)\]])?)')
 # Such as #DIV/0!, #NAME?, #N/A and #NV, or ##### in a column too narrow for its number.
 _SPREADSHEET_ERROR = re.compile(r"#[^ ]*[!?]|#[A-Z/]+|#{3,25}")
+_ONE_QUOTED_CELL = re.compile(r'"[^"]*"')
 _LONGEST_LINE = 100_000
 _LONGEST_QUOTE = 40
 
@@ -51,6 +52,9 @@ def text_sheets(text: str, name: str) -> list[Sheet]:
                 f"{name}, line {number}: longer than the limit of {_LONGEST_LINE:,} characters. "
                 "Check that this is a table, with a line for each row."
             )
+    # A spreadsheet that did not know the separator saves each whole row as one quoted cell.
+    if all(_ONE_QUOTED_CELL.fullmatch(line) for line in lines if line):
+        lines = [line[1:-1] for line in lines]
     return [Sheet(name, mark, partial(_split, lines, mark, name)) for mark in _SEPARATORS]
 
 
