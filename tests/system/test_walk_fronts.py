@@ -165,6 +165,7 @@ def test_a_far_worse_map_needs_force_and_a_repeated_finish_is_answered(
     robot = RemoteRobot(mosquitto)
     process = processes.start("calibrate", "-c", site, "--remote", "--resume", 2)
     robot.wait_until_calibrating()
+    assert robot.subscriber.status["map"]["survey"] == 1
     assert "twice as bad" in robot.ask("finish")["reason"]
     assert (tmp_path / "state/map.npz").read_bytes() == good_map
 

@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections import deque
+from contextlib import suppress
 
 from vlp_calibration.store import Receipt
 from vlp_calibration.walk.ledger import Step
@@ -15,6 +16,7 @@ from vlp_daemon.calibration.messages import Command, Next, Reply, id_of, parse_c
 from vlp_daemon.calibration.session import Session
 from vlp_daemon.logs import ChangeLog, log
 from vlp_daemon.screen.glyphs import printable
+from vlp_daemon.state import MapInUse, open_map
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import photodiode_place
 
@@ -46,6 +48,9 @@ class _Remote:
         self._next: Next | None = None
         self._detail = ""
         self._status_s = 0.0
+        self._map: MapInUse | None = None
+        with suppress(InputError):  # A first calibration has none.
+            self._map = open_map(session.site_file)
 
     def run(self) -> None:
         while not self._session.accepted:
@@ -175,7 +180,7 @@ class _Remote:
         detail = f"Calibrating: {session.progress_in_words()}. {trouble or ''}".strip()
         if detail == self._detail and now_s - self._status_s < _STATUS_EVERY_S:
             return
-        status = payloads.status("calibrating", detail)
+        status = payloads.status("calibrating", detail, self._map)
         status["frames"], status["errors"] = session.frames, session.board.counts
         status["frame_rate_hz"] = round(session.walk.board_check.frame_rate_hz(now_s), 1)
         self._detail, self._status_s = detail, now_s
