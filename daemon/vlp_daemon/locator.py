@@ -18,9 +18,9 @@ class Locator:
         self, site_file: SiteFile, light_map: LightMap, offsets_m: Sequence[Pair] = ((0.0, 0.0),)
     ) -> None:
         self.light_map = light_map
-        self.estimator = Estimator(site_file.site, light_map, offsets_m)
         streams = [board.stream for board in site_file.boards]
         window_s = max((s.window_s for s in streams if s.format == "samples"), default=0.0)
+        self.estimator = Estimator(site_file.site, light_map, offsets_m, window_s)
         self._tracker = Tracker(window_s) if site_file.settings.tracking else None
 
     def locate(
