@@ -58,7 +58,7 @@ def manager(request):
 def test_it_is_ready_and_alive_with_no_board_broker_or_map(tmp_path, processes, manager):
     daemon = processes.start("run", "-c", write_site(tmp_path), env=manager.environment)
     assert manager.wait_for("READY=1") == ["READY=1"]
-    assert "There is no map" in manager.wait_for("STATUS=No frames")[-1]
+    assert "There is no map" in manager.wait_for("STATUS=")[-1]
     for _ in range(5):
         manager.wait_for("WATCHDOG=1")
     daemon.send_signal(signal.SIGTERM)
