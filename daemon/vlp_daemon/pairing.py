@@ -64,15 +64,16 @@ class _Lane:
     def rss_at(self, time_s: float) -> Floats:
         """The first waiting frame's RSS, moved back to `time_s`: skew would look like a turn."""
         head, previous = self.waiting[0], self.previous
-        rss = np.array(head.frame.rss)
+        rss = np.array(head.frame.rss, dtype=float)
         if previous is None or not previous.monotonic_s < time_s < head.monotonic_s:
             return rss
-        change: Floats = rss - previous.frame.rss
+        change = rss - previous.frame.rss
         smooth = np.abs(change).sum() <= _SMOOTH_CHANGE * np.abs(rss).sum()
         if not smooth or any(previous.frame.saturated):
             return rss
         share = (head.monotonic_s - time_s) / (head.monotonic_s - previous.monotonic_s)
-        return rss - share * change
+        rss -= share * change
+        return rss
 
 
 class Pairer:
