@@ -1,5 +1,6 @@
 """Positioning works alike in every format."""
 
+import itertools
 import time
 
 import numpy as np
@@ -13,6 +14,7 @@ from tests.support.streams import FORMATS, decode, stream_spec
 from vlp_calibration.fitting import fit
 from vlp_positioning.estimator import Estimator
 from vlp_positioning.scoring import score
+from vlp_positioning.survey import Survey
 from vlp_positioning.tracker import Tracker
 from vlp_protocol.planner import propose_frequencies
 from vlp_simulation.paths import lap
@@ -45,25 +47,38 @@ def test_a_pose_is_where_the_robot_was_at_the_poses_time(tmp_path, mosquitto, pr
     assert median_m < 0.05
 
 
-def test_overlapping_windows_leave_the_trackers_covariance_honest():
+def lap_coverages(seed):
+    """Survey and drive through the demodulator: coverage untracked, tracked, and naively so."""
     site, spec = paper_site(), stream_spec("samples", PLAN_HZ, window_s=1.0)
-    light_map, room, route = fit(site, grid_survey(14)), Room(site), lap(site, 0.1)
-    time_s = np.arange(0, route.duration_s, 0.1)
-    light = room.mean_rss([route.at(moment_s).position_m for moment_s in time_s])
+    room, route = Room(site), lap(site, 0.1)
+    # Each lamp has a crystal of its own.
+    lamps_hz = PLAN_HZ * (1 + np.random.default_rng(seed).uniform(-50e-6, 50e-6, 4))
     # Over a Hann window of 2,000 samples, this leaves the site's noise in each frame.
     noise = site.receiver.noise_sd * np.sqrt(2000 / 3)
-    samples = square_waves(PLAN_HZ, np.repeat(light, 200, axis=0), 2000, 1e-3, noise=noise)
-    frames, _, _ = decode(spec, "".join(f"{sample:.6g}," for sample in samples).encode(), 4096)
+    seeds = itertools.count(1000 * seed)
 
-    estimator = Estimator(site, light_map)
+    def demodulated(points_m, samples_each):
+        light = np.repeat(room.mean_rss(points_m), samples_each, axis=0)
+        samples = square_waves(lamps_hz, light, 2000, 1e-3, noise=noise, seed=next(seeds))
+        return decode(spec, "".join(f"{sample:.6g}," for sample in samples).encode(), 4096)[0]
+
+    points_m = grid_survey(14).points_m
+    survey = Survey.of(points_m, [demodulated(point_m, 2100)[0].rss for point_m in points_m])
+    path_m = [route.at(moment_s).position_m for moment_s in np.arange(0, route.duration_s, 0.1)]
+    frames = demodulated(path_m, 200)
     times_s = [frame.board_time_us / 1e6 for frame in frames]
-    fixes = [estimator.locate(np.array(frame.rss)) for frame in frames]
     truth_m = np.array([route.at(moment_s - 0.05).position_m for moment_s in times_s])
 
-    def coverage(tracker):
-        return score(list(map(tracker.update, fixes, times_s)), truth_m).coverage95
+    estimator = Estimator(site, fit(site, survey), window_s=spec.window_s)
+    fixes = [estimator.locate(f.rss, None, at_s) for f, at_s in zip(frames, times_s, strict=True)]
+    tracks = [
+        list(map(each.update, fixes, times_s)) for each in (Tracker(spec.window_s), Tracker())
+    ]
+    return [score(each, truth_m).coverage95 for each in (fixes, *tracks)]
 
-    told, untold = coverage(Tracker(spec.window_s)), coverage(Tracker())
+
+def test_overlapping_windows_leave_the_trackers_covariance_honest():
+    untracked, told, untold = np.mean([lap_coverages(seed) for seed in range(6)], axis=0)
     print(f"The 95% ellipse holds {told:.1%}; were the windows independent, {untold:.1%}")
     assert told >= 0.90
-    assert untold < told
+    assert told > untracked - 0.02 > untold
