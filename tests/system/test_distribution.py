@@ -27,7 +27,7 @@ def as_git_url(source):
     git = [need("git"), "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for step in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "All"]):
         run(*git, *step, cwd=source)
-    return f"vlpd[demo] @ git+{source.as_uri()}"
+    return f"vlpd[demo] @ git+file://localhost{source}"
 
 
 @pytest.mark.timeout(900)
