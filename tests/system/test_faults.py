@@ -136,6 +136,25 @@ def test_a_stream_that_does_not_fit_is_named_once_and_never_located(bare, site_f
     assert heard.poses == []
 
 
+def test_a_dead_lamp_is_named_with_a_call_for_a_survey_and_darkness_gives_no_fix(bare):
+    board, _, heard = bare()
+
+    def send_until(rss, state, saying):
+        def reached():
+            board.send(rss, time.monotonic())
+            return heard.status.get("state") == state and saying in heard.status["detail"]
+
+        wait_until(reached, lambda: f"{state}; it is {heard.status}")
+
+    with board:
+        send_until(RSS, "locating", "")
+        send_until([*RSS[:3], 0.0], "locating", "a new survey is due")
+        assert (heard.status["survey_due"], heard.status["leds_suspect"]) == (True, ["L4"])
+        assert (heard.poses[-1]["fix"], heard.poses[-1]["leds_rejected"]) == ("degraded", ["L4"])
+        send_until([0.0] * 4, "no-fix", "too little light")
+        assert [heard.poses[-1][key] for key in ("fix", "x", "y", "cov")] == ["none", *[None] * 3]
+
+
 def test_exchanged_ports_are_named_and_never_give_a_reversed_heading(bare):
     boards = [{"id": "front", "port": "a"}, {"id": "rear", "port": "b", "offset_m": [-0.4, 0]}]
     board, _, heard = bare(board=boards)
