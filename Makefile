@@ -21,11 +21,12 @@ bench-env: .venv/installed
 clean:
 	rm -rf .venv .venv-demo
 
-.venv-demo/installed: EXTRAS = demo
-.venv/installed: EXTRAS = test,lint
+# The demo starts few processes, so compiling every library first would only keep a newcomer waiting.
+.venv-demo/installed: WANTED = --no-compile --editable '.[demo]'
+.venv/installed: WANTED = --editable '.[test,lint]'
 .venv-demo/installed .venv/installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("vlpd needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
 	@echo "Installing into $(@D), once."
 	@$(PYTHON) -m venv $(@D)
-	@$(@D)/bin/pip install --quiet --disable-pip-version-check --editable '.[$(EXTRAS)]'
+	@$(@D)/bin/pip install --quiet --disable-pip-version-check $(WANTED)
 	@touch $@
