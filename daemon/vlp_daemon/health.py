@@ -48,10 +48,10 @@ class Health:
         self._frames: deque[tuple[float, int]] = deque(maxlen=round(RATE_OVER_S / LOOK_EVERY_S))
         self._errors = deque([Counter[str]()], maxlen=round(RECENT_S / LOOK_EVERY_S))
 
-    def saw(self, fix: Fix, now_s: float) -> None:
-        self._solved_s = now_s
+    def saw(self, fix: Fix, measured_s: float) -> None:
+        self._solved_s = measured_s
         if fix.position_m:
-            self._fixed_s = now_s
+            self._fixed_s = measured_s
 
     def report(self, holding: Holding, locator: Locator | None, now_s: float) -> None:
         if now_s - self._looked_s < LOOK_EVERY_S:

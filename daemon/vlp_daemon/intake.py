@@ -4,7 +4,7 @@ import time
 
 from vlp_daemon.backlog import Backlog
 from vlp_daemon.boards import Boards
-from vlp_daemon.pairing import Pairer, Sighting
+from vlp_daemon.pairing import PairedFrames, Pairer
 
 TICK_S = 0.05
 LONGEST_WAIT_S = 0.1
@@ -17,7 +17,7 @@ class Intake:
         self.frames = 0
         self._boards = boards
         self._pairer = Pairer(len(boards.each), leds)
-        self._backlog: Backlog[tuple[int, Sighting]] = Backlog(LONGEST_WAIT_S)
+        self._backlog: Backlog[tuple[int, PairedFrames]] = Backlog(LONGEST_WAIT_S)
         self._polled_s = time.monotonic()
         self._blind_until_s = 0.0
         self._too_old = 0
@@ -30,19 +30,19 @@ class Intake:
     def unpaired(self) -> int:
         return self._pairer.unpaired
 
-    def next(self) -> tuple[int, Sighting] | None:
+    def next(self) -> tuple[int, PairedFrames] | None:
         """The next frame to solve and its number, or None after a short wait for one."""
         readings = self._boards.poll(0.0 if self._backlog else TICK_S)
         now_s = time.monotonic()
-        sightings = self._pairer.pair(readings, now_s)
+        paired = self._pairer.pair(readings, now_s)
         if now_s - self._polled_s > BLIND_AFTER_S:
             # Emptying the ports can take more than one read.
             self._blind_until_s = now_s + TICK_S
         self._polled_s = now_s
         if now_s < self._blind_until_s:
-            self._too_old += len(sightings)
+            self._too_old += len(paired)
         else:
-            for numbered in enumerate(sightings, self.frames):
+            for numbered in enumerate(paired, self.frames):
                 self._backlog.push(numbered, now_s)
-        self.frames += len(sightings)
+        self.frames += len(paired)
         return self._backlog.pop(now_s)

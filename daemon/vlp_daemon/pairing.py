@@ -22,7 +22,7 @@ _SMOOTH_CHANGE = 0.25
 
 
 @dataclass(frozen=True, slots=True)
-class Sighting:
+class PairedFrames:
     """What the robot saw at one time: arrays of shape (boards, LEDs). A lost board's row is NaN."""
 
     rss: Floats
@@ -84,34 +84,34 @@ class Pairer:
         self._shape = boards, leds
         self._lanes = [_Lane() for _ in range(boards)]
 
-    def pair(self, readings: list[Reading], now_s: float) -> list[Sighting]:
+    def pair(self, readings: list[Reading], now_s: float) -> list[PairedFrames]:
         """Call it also with no readings, to release frames that waited for a lost board."""
         if len(self._lanes) == 1:
             return [
-                Sighting(np.array([r.frame.rss]), np.array([r.frame.saturated]), r.monotonic_s)
+                PairedFrames(np.array([r.frame.rss]), np.array([r.frame.saturated]), r.monotonic_s)
                 for r in readings
             ]
         for reading in readings:
             self._lanes[reading.board].add(reading)
-        sightings: list[Sighting] = []
+        paired: list[PairedFrames] = []
         while True:
             lanes = [lane for lane in self._lanes if lane.waiting or lane.alive(now_s)]
             if not lanes or not all(lane.waiting for lane in lanes):
-                return sightings
+                return paired
             if straggler := _straggler(lanes):
                 straggler.take()
                 self.unpaired += 1
             else:
-                sightings.append(self._combine(lanes))
+                paired.append(self._combine(lanes))
 
-    def _combine(self, lanes: list[_Lane]) -> Sighting:
+    def _combine(self, lanes: list[_Lane]) -> PairedFrames:
         time_s = min(lane.waiting[0].monotonic_s for lane in lanes)
         rss, saturated = np.full(self._shape, math.nan), np.zeros(self._shape, dtype=bool)
         for lane in lanes:
             board = lane.waiting[0].board
             rss[board] = lane.rss_at(time_s)
             saturated[board] = lane.take().frame.saturated
-        return Sighting(rss, saturated, time_s)
+        return PairedFrames(rss, saturated, time_s)
 
 
 def _straggler(lanes: list[_Lane]) -> _Lane | None:

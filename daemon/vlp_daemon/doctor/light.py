@@ -9,7 +9,7 @@ from vlp_daemon.doctor.finding import Finding, fail, note, ok
 from vlp_daemon.doctor.listening import Heard
 from vlp_daemon.locator import Locator
 from vlp_daemon.meter import Ailment
-from vlp_daemon.pairing import Sighting
+from vlp_daemon.pairing import PairedFrames
 from vlp_daemon.screen.bars import rss_text
 from vlp_daemon.site_file import SiteFile
 from vlp_daemon.state import open_map
@@ -90,7 +90,7 @@ def check_leds(site: Site, heard: Heard, map_agrees: bool) -> Iterator[Finding]:
             yield (note if excused else fail)("LEDs", f"{names} {remedy}")
 
 
-def check_map(site_file: SiteFile, sightings: Sequence[Sighting]) -> Iterator[Finding]:
+def check_map(site_file: SiteFile, paired: Sequence[PairedFrames]) -> Iterator[Finding]:
     try:
         in_use = open_map(site_file)
     except InputError as error:
@@ -103,13 +103,13 @@ def check_map(site_file: SiteFile, sightings: Sequence[Sighting]) -> Iterator[Fi
     yield ok("map", f"{words}.")
     if in_use.stale_warning:
         yield note("map", in_use.stale_warning)
-    if sightings:
-        yield _agreement(site_file, light_map, sightings)
+    if paired:
+        yield _agreement(site_file, light_map, paired)
 
 
-def _agreement(site_file: SiteFile, light_map: LightMap, sightings: Sequence[Sighting]) -> Finding:
+def _agreement(site_file: SiteFile, light_map: LightMap, paired: Sequence[PairedFrames]) -> Finding:
     locator = Locator(site_file, light_map, [board.offset_m for board in site_file.boards])
-    fixes = [locator.locate(seen.rss, seen.monotonic_s, seen.saturated)[0] for seen in sightings]
+    fixes = [locator.locate(seen.rss, seen.monotonic_s, seen.saturated)[0] for seen in paired]
     good = [fix.position_m for fix in fixes if fix.quality == "good" and fix.position_m]
     count = f"{len(good)} of {len(fixes)} live frames agree with the map"
     if len(good) >= _LEAST_GOOD_SHARE * len(fixes):

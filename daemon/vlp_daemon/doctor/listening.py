@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from vlp_daemon.boards import Board, Boards
 from vlp_daemon.logs import log
 from vlp_daemon.meter import Meter
-from vlp_daemon.pairing import Pairer, Sighting
+from vlp_daemon.pairing import PairedFrames, Pairer
 from vlp_daemon.site_file import BoardConfig
 from vlp_positioning.geometry import Receiver
 from vlp_protocol.diagnosis import Look, look_at
@@ -47,11 +47,11 @@ class Heard:
 
 def listen(
     configs: Sequence[BoardConfig], receiver: Receiver
-) -> tuple[list[Heard], list[Sighting]]:
+) -> tuple[list[Heard], list[PairedFrames]]:
     """What each board sent, and their frames paired as the daemon would pair them."""
     meters = [Meter(config.stream, receiver) for config in configs]
     data = [bytearray() for _ in configs]
-    pairer, sightings = Pairer(len(configs), len(configs[0].stream.led_ids)), []
+    pairer, paired = Pairer(len(configs), len(configs[0].stream.led_ids)), []
     windows_s = [config.stream.window_s for config in configs if config.stream.format == "samples"]
     deadline_s = time.monotonic() + _PATIENCE_S + 3 * max(windows_s, default=0.0)
     with Boards(configs, tap=lambda board, more, _: data[board].extend(more)) as boards:
@@ -61,8 +61,8 @@ def listen(
             readings = boards.poll(_POLL_S)
             for reading in readings:
                 meters[reading.board].add(reading)
-            sightings += pairer.pair(readings, time.monotonic())
-    return list(map(Heard, boards.each, meters, map(bytes, data))), sightings
+            paired += pairer.pair(readings, time.monotonic())
+    return list(map(Heard, boards.each, meters, map(bytes, data))), paired
 
 
 def find_baud(config: BoardConfig) -> int | None:
