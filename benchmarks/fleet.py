@@ -20,7 +20,7 @@ from tests.support.broker import Mosquitto
 from tests.support.processes import Processes
 from tests.support.rooms import give_map
 from tests.support.sites import write_site
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.paths import lap
 from vlp_simulation.room import Room

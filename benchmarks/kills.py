@@ -29,7 +29,7 @@ from vlp_calibration import mapfile, store
 from vlp_calibration.store import SurveyStore
 from vlp_calibration.tables import read_survey
 from vlp_calibration.walk.plan import plan_grid
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 
 LASTING_FILES = {store.FILE_NAME, mapfile.MAP_NAME, mapfile.PREVIOUS_NAME}
 SPAN_STEP = 1.25

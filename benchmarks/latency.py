@@ -25,7 +25,7 @@ from benchmarks.lobby import prepare_lobby
 from benchmarks.peers import StockDaNls
 from tests.support.broker import Mosquitto
 from tests.support.processes import Processes
-from vlp_daemon.state import survey_in_use
+from vlp_daemon.site.state import survey_in_use
 from vlp_simulation.board import SimulatedBoard
 
 TURNS = 12

@@ -7,7 +7,7 @@ from pathlib import Path
 from tests.support.processes import vlpd
 from tests.support.sites import write_site
 from vlp_calibration.tables import read_table
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 
 
 def prepare_lobby(folder, broker):

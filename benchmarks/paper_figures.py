@@ -21,7 +21,7 @@ from tests.support.worlds import cell_centres_m, random_points_m
 from vlp_calibration.fitting import fit, paper_methods
 from vlp_calibration.fitting.gp import raster_grid
 from vlp_positioning import Estimator, Settings, Survey
-from vlp_positioning.channel import Walls, direct_gain
+from vlp_positioning.maps.channel import Walls, direct_gain
 from vlp_positioning.scoring import score
 from vlp_simulation.rooms import paper_site
 

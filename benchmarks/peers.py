@@ -16,7 +16,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
-from vlp_positioning.channel import direct_gain
+from vlp_positioning.maps.channel import direct_gain
 
 
 class StockDaNls:

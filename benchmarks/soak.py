@@ -22,8 +22,8 @@ from tests.support.broker import Mosquitto
 from tests.support.processes import Processes, wait_until
 from tests.support.rooms import errors_m, give_map
 from tests.support.sites import write_site
-from vlp_daemon.boards import REOPEN_AFTER_S
-from vlp_daemon.site_file import load_site
+from vlp_daemon.boards.board import REOPEN_AFTER_S
+from vlp_daemon.site.file import load_site
 from vlp_protocol.formats import make_decoder
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.faults import Fault, FaultyLink

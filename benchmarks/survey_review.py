@@ -15,7 +15,7 @@ from tests.support.rooms import grid_survey
 from tests.support.slips import named_first, reviewed
 from vlp_calibration import fit, read_survey
 from vlp_calibration.review import review_survey
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_simulation.rooms import paper_site
 
 

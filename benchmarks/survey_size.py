@@ -15,7 +15,7 @@ import numpy as np
 from vlp_calibration.fitting import fit
 from vlp_calibration.tables import read_survey, read_table
 from vlp_calibration.walk.plan import minutes_to_walk, plan_grid
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning.estimator import Estimator
 from vlp_positioning.scoring import score
 from vlp_positioning.survey import Survey

@@ -16,7 +16,7 @@ sys.path.insert(0, str(ROOT))
 
 from tests.support.sites import write_site  # noqa: E402
 from tests.support.walks import PlayedBoard, Terminal  # noqa: E402
-from vlp_daemon.site_file import load_site  # noqa: E402
+from vlp_daemon.site.file import load_site  # noqa: E402
 from vlp_simulation.room import Room  # noqa: E402
 
 CELL_WIDTH, CELL_HEIGHT = 12, 23

@@ -23,10 +23,16 @@ from numpy.typing import NDArray
 
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Settings, Site
-from vlp_positioning.light_map import Light, LightMap, Trust, Validation
-from vlp_positioning.neighbours import NeighbourMap
-from vlp_positioning.paper import KappaMap, LeastSquares, NeighbourFingerprint, SvrFingerprint
-from vlp_positioning.raster import Grid, Raster
+from vlp_positioning.light_map import LightMap, Trust, Validation
+from vlp_positioning.maps.light import Light
+from vlp_positioning.maps.raster import Grid, Raster
+from vlp_positioning.paper.methods import (
+    KappaMap,
+    LeastSquares,
+    NeighbourFingerprint,
+    SvrFingerprint,
+)
+from vlp_positioning.paper.neighbours import NeighbourMap
 
 FORMAT_VERSION = 1
 MAP_NAME = "map.npz"

@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from vlp_daemon.site_file import SiteFile
+    from vlp_daemon.site.file import SiteFile
 
 __all__ = ["load_site"]
 
@@ -15,6 +15,6 @@ def load_site(path: str | os.PathLike[str] | None = None) -> "SiteFile":
     The result has `site`, `settings` and `state_dir`. A wrong file raises `InputError`.
     """
     # Imported late: the command line must limit numpy's threads before numpy loads.
-    from vlp_daemon import site_file
+    from vlp_daemon.site import file as site_file
 
     return site_file.load_site(path)

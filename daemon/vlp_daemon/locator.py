@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from vlp_daemon.site_file import SiteFile
+from vlp_daemon.site.file import SiteFile
 from vlp_positioning.estimator import Estimator
-from vlp_positioning.fix import Fix, Pair
-from vlp_positioning.geometry import Floats
+from vlp_positioning.fix import Fix
+from vlp_positioning.geometry import Floats, Pair
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.tracker import Tracker
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from vlp_daemon.calibration.messages import Command, Next, Reply
-from vlp_daemon.payloads import Pose, Status
-from vlp_daemon.ros import PoseWithCovarianceStamped
+from vlp_daemon.mqtt.payloads import Pose, Status
+from vlp_daemon.mqtt.ros import PoseWithCovarianceStamped
+from vlp_daemon.walkthrough.messages import Command, Next, Reply
 
 PAYLOADS: dict[str, type] = {
     "pose": Pose,

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from vlp_positioning.fix import Pair
+from vlp_positioning.geometry import Pair
 
 
 class Ellipse(NamedTuple):

@@ -8,14 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vlp_positioning.errors import InputError
-from vlp_positioning.fix import Fix, Pair, as_pair, as_pairs
-from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.fix import Fix, as_pair, as_pairs
+from vlp_positioning.geometry import ROUNDING, Floats, Mask, Pair, Site
 from vlp_positioning.light_map import LightMap
-from vlp_positioning.paper import Mask, PaperMethod
+from vlp_positioning.paper.methods import PaperMethod
 from vlp_positioning.photodiode import Photodiode, Sighting
-from vlp_positioning.reading import ROUNDING
 from vlp_positioning.rigid import RigidFit, fit_rigid
-from vlp_positioning.search import Search
+from vlp_positioning.solver.search import Search
 
 _UNTIMED_GAP_S = 0.1
 # The gain, as a logarithm, beyond which the light has clearly changed: with a survey, and without.

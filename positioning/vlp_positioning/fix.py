@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from vlp_positioning.geometry import Floats
+from vlp_positioning.geometry import Floats, Pair
 
 Quality = Literal["good", "degraded", "none"]
-Pair = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -27,6 +26,18 @@ class Fix:
     leds_rejected: tuple[str, ...] = ()
     noise_share: float = 0.0
     offset_var_m2: float = 0.0
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """What the robot's own motion says of one photodiode, before its frame is solved.
+
+    `normal` is the unit vector along which it looks, in the site's frame.
+    """
+
+    position_m: Pair
+    cov_m2: tuple[Pair, Pair]
+    normal: tuple[float, float, float] = (0.0, 0.0, 1.0)
 
 
 def as_pair(vector: Floats) -> Pair:

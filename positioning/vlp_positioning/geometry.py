@@ -8,8 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Pair = tuple[float, float]
 Method = Literal["da-nls", "nls", "fingerprint"]
 Model = Literal["auto", "knn", "svr", "kappa", "gp"]
+
+ROUNDING = 1e-6  # boards send 32-bit floats, so a reading at a limit may miss it by this fraction
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,11 @@ class Settings:
     model: Model = "auto"
     k: int = 3
     tracking: bool = True
+
+
+def wrapped(angle_rad: float) -> float:
+    """The same direction, in (-π, π]."""
+    return math.pi - (math.pi - angle_rad) % math.tau
 
 
 def photodiode_place(

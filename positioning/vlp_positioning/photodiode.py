@@ -5,16 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vlp_positioning.agreement import Agreement
 from vlp_positioning.ellipse import Ellipse
-from vlp_positioning.explainer import Explainer, Explanation
-from vlp_positioning.fix import Pair
-from vlp_positioning.geometry import Floats
+from vlp_positioning.geometry import Floats, Mask, Pair
+from vlp_positioning.integrity.agreement import Agreement
+from vlp_positioning.integrity.explainer import Explainer, Explanation
+from vlp_positioning.integrity.verdict import Verdict
 from vlp_positioning.light_map import LightMap
-from vlp_positioning.paper import Mask
-from vlp_positioning.reading import Scale
-from vlp_positioning.search import Candidate, Search
-from vlp_positioning.verdict import Verdict
+from vlp_positioning.solver.reading import Scale
+from vlp_positioning.solver.search import Candidate, Search
 
 _REJECTION_WIDENING = 2.0
 _USUAL_MISFIT = 1.5

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vlp_positioning.cost import Table, slope_at
-from vlp_positioning.geometry import Floats
+from vlp_positioning.geometry import Floats, wrapped
 from vlp_positioning.photodiode import Sighting
+from vlp_positioning.solver.cost import Table, slope_at
 
 _STEPS = 2
 _LEAST_BASELINE_M = 0.01
@@ -45,11 +45,6 @@ def fit_rigid(table: Table, sightings: Sequence[Sighting], offsets_m: Floats) ->
     moved_m = places_m - seen_m
     strain = np.einsum("bi,bij,bj", moved_m, trusted, moved_m) / (2 * len(sightings) - 3)
     return RigidFit(pose, cov, float(strain))
-
-
-def wrapped(angle_rad: float) -> float:
-    """The same direction, in (-π, π]."""
-    return math.pi - (math.pi - angle_rad) % math.tau
 
 
 def _aligned(seen_m: Floats, offsets_m: Floats) -> Floats:

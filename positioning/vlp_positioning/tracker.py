@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from vlp_positioning.ellipse import Ellipse
-from vlp_positioning.fix import Fix, Pair, as_pair, as_pairs
-from vlp_positioning.geometry import Floats
-from vlp_positioning.rigid import wrapped
+from vlp_positioning.fix import Fix, as_pair, as_pairs
+from vlp_positioning.geometry import Floats, Pair, wrapped
 
 # A cruising robot's acceleration as white noise, in m²/s³ and rad²/s³, and its top speeds.
 _ACCELERATION = 0.025

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vlp_positioning.channel import Walls, direct_gain
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Receiver, Site
+from vlp_positioning.maps.channel import Walls, direct_gain
 
 # About the ratio in the paper's room at 20 W.
 _PEAK_TO_NOISE = 300.0

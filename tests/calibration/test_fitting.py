@@ -16,7 +16,7 @@ from tests.support.worlds import (
 )
 from vlp_calibration.fitting import fewest_points, fit
 from vlp_positioning import InputError, Settings, Survey
-from vlp_positioning.channel import direct_gain
+from vlp_positioning.maps.channel import direct_gain
 from vlp_positioning.scoring import score
 from vlp_simulation.room import Room
 from vlp_simulation.rooms import hall_site, paper_site

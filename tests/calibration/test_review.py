@@ -10,7 +10,7 @@ from tests.support.slips import named_first, reviewed, slipped
 from vlp_calibration.repeats import merge_repeats
 from vlp_calibration.review.wiring import check_wiring
 from vlp_calibration.tables import read_survey
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning.geometry import Led, Receiver, Site
 from vlp_positioning.survey import Survey
 from vlp_simulation.room import Room

@@ -8,7 +8,7 @@ import pytest
 from vlp_calibration.walk.ledger import Ledger, Step
 from vlp_calibration.walk.machine import Walk
 from vlp_calibration.walk.sampler import RefusedError
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning.geometry import Led, Receiver, Site, photodiode_place
 from vlp_protocol.formats import make_decoder
 from vlp_protocol.frame import Frame

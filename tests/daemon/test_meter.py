@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from vlp_daemon.boards import Reading
-from vlp_daemon.meter import Ailment, Meter
+from vlp_daemon.boards.board import Reading
+from vlp_daemon.boards.meter import Ailment, Meter
 from vlp_positioning.geometry import Receiver
 from vlp_protocol.formats import make_decoder
 from vlp_protocol.frame import Frame

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from vlp_daemon.boards import Reading
-from vlp_daemon.pairing import Pairer
+from vlp_daemon.boards.board import Reading
+from vlp_daemon.boards.pairing import Pairer
 from vlp_protocol.frame import Frame
 
 

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.sites import write_site
-from vlp_daemon.recording import Chunk, Recorder, Recording, is_recording
-from vlp_daemon.site_file import load_site
+from vlp_daemon.boards.recording import Chunk, Recorder, Recording, is_recording
+from vlp_daemon.site.file import load_site
 from vlp_positioning.errors import InputError
 
 FIXTURE = Path(__file__).parents[1] / "fixtures" / "recording-v1.jsonl"

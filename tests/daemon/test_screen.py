@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vlp_daemon.screen.bars import bar, rss_bars, rss_text
-from vlp_daemon.screen.floor_plan import Mark, arrow, floor_plan, led_marks
-from vlp_daemon.screen.glyphs import for_terminal, printable, wrap
+from vlp_daemon.terminal.bars import bar, rss_bars, rss_text
+from vlp_daemon.terminal.floor_plan import Mark, arrow, floor_plan, led_marks
+from vlp_daemon.terminal.glyphs import for_terminal, printable, wrap
 from vlp_simulation.rooms import paper_site
 
 SITE = paper_site()

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 import vlp_daemon
 from tests.support.sites import paper_room, write_site
-from vlp_daemon import site_file
-from vlp_daemon.site_file import load_site, parse_site
-from vlp_daemon.site_schema import SECTIONS
+from vlp_daemon.site import file as site_file
+from vlp_daemon.site.file import load_site, parse_site
+from vlp_daemon.site.schema import SECTIONS
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Led, Receiver, Settings
 

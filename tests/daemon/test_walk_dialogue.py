@@ -14,13 +14,13 @@ from vlp_calibration.store import SurveyStore
 from vlp_calibration.stored_walk import StoredWalk, choose_walk
 from vlp_calibration.walk.plan import plan_grid
 from vlp_calibration.walk.sampler import RefusedError
-from vlp_daemon.boards import Boards
-from vlp_daemon.calibration import screens
-from vlp_daemon.calibration.dialogue import Dialogue, parse_numbers
-from vlp_daemon.calibration.messages import id_of, parse_command
-from vlp_daemon.calibration.session import Session
-from vlp_daemon.site_file import load_site
-from vlp_daemon.state import open_map
+from vlp_daemon.boards.board import Boards
+from vlp_daemon.site.file import load_site
+from vlp_daemon.site.state import open_map
+from vlp_daemon.walkthrough import screens
+from vlp_daemon.walkthrough.dialogue import Dialogue, parse_numbers
+from vlp_daemon.walkthrough.messages import id_of, parse_command
+from vlp_daemon.walkthrough.session import Session
 from vlp_positioning.errors import InputError
 from vlp_positioning.survey import Survey
 from vlp_protocol.frame import Frame

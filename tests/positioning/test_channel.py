@@ -4,9 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from vlp_daemon.site_file import load_site
-from vlp_positioning.channel import Walls, direct_gain
+from vlp_daemon.site.file import load_site
 from vlp_positioning.geometry import Led, Receiver, Site
+from vlp_positioning.maps.channel import Walls, direct_gain
 
 ONE_LAMP = Site("one", (-3, 3), (-3, 3), Receiver(0.0), (Led("A", (0.0, 0.0, 2.0)),))
 

@@ -8,9 +8,9 @@ from tests.support.measured import errors_m
 from tests.support.worlds import World, fitted, office_site, random_points_m
 from vlp_calibration.fitting import fit
 from vlp_positioning import Estimator, Settings
-from vlp_positioning.neighbours import NeighbourMap
+from vlp_positioning.paper.neighbours import NeighbourMap
 from vlp_positioning.scoring import score
-from vlp_positioning.swarm import Swarm
+from vlp_positioning.solver.swarm import Swarm
 from vlp_simulation.rooms import paper_site
 
 LOW_M, HIGH_M = np.array([-1.0, 0.0]), np.array([7.0, 3.0])

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial import KDTree
 
 from tests.support.measured import errors_m, measured
-from vlp_positioning.raster import Grid
+from vlp_positioning.maps.raster import Grid
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 
 from vlp_calibration.fitting import fit
 from vlp_calibration.tables import read_survey, read_table
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning import Estimator, Settings, Site
 from vlp_positioning.scoring import score
 

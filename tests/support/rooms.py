@@ -6,8 +6,8 @@ import numpy as np
 
 from vlp_calibration.fitting import fit
 from vlp_calibration.store import SurveyStore
-from vlp_daemon.site_file import load_site
-from vlp_daemon.state import install_map
+from vlp_daemon.site.file import load_site
+from vlp_daemon.site.state import install_map
 from vlp_positioning.survey import Survey
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.robot import SimulatedRobot

@@ -8,7 +8,7 @@ import numpy as np
 
 from vlp_calibration.fitting import fit
 from vlp_positioning import Estimator, Led, Receiver, Settings, Site, Survey, Tracker
-from vlp_positioning.raster import Grid, Raster
+from vlp_positioning.maps.raster import Grid, Raster
 from vlp_simulation.paths import Place
 from vlp_simulation.room import Room
 from vlp_simulation.rooms import paper_site

@@ -12,8 +12,8 @@ from tests.support.rooms import robot_of, write_table
 from tests.support.screen import Screen
 from tests.support.sites import paper_room, write_site
 from vlp_calibration.tables import read_survey
-from vlp_daemon import payloads
-from vlp_daemon.site_file import load_site
+from vlp_daemon.mqtt import payloads
+from vlp_daemon.site.file import load_site
 from vlp_positioning.fix import Fix
 from vlp_simulation.room import Room
 from vlp_simulation.rooms import paper_site

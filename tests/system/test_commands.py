@@ -12,7 +12,7 @@ from tests.support.processes import VLPD, need, refusal, vlpd
 from tests.support.rooms import give_map, grid_survey, write_table
 from tests.support.sites import paper_room, write_site
 from vlp_daemon.commands.registry import COMMANDS
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_protocol.planner import find_flaws
 from vlp_simulation.paths import lap
 from vlp_simulation.room import Room

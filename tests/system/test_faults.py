@@ -15,7 +15,7 @@ import pytest
 from tests.support.processes import wait_until
 from tests.support.rooms import errors_m, give_map, grid_survey, robot_of
 from tests.support.sites import paper_room, write_site
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_protocol.formats import make_encoder
 from vlp_simulation.board import SimulatedBoard
 
@@ -280,7 +280,7 @@ def test_a_second_daemon_on_the_port_is_told_who_holds_it(rig, tmp_path, process
 
 
 BUG_IN_A_CALLBACK = """
-from vlp_daemon.broker import BrokerLink
+from vlp_daemon.mqtt.link import BrokerLink
 from vlp_daemon.cli import main
 BrokerLink._on_publish = lambda *_: 1 / 0
 main()

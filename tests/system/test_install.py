@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.processes import need
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_daemon.version import __version__
 
 PROJECT = Path(__file__).parents[2]

@@ -12,8 +12,8 @@ from tests.support.rooms import give_map, grid_survey
 from tests.support.sites import write_site
 from vlp_calibration.fitting import fit
 from vlp_calibration.store import SurveyStore
-from vlp_daemon.site_file import load_site
-from vlp_daemon.state import install_map
+from vlp_daemon.site.file import load_site
+from vlp_daemon.site.state import install_map
 
 NAME = "<b>=1+1 {style} $x^$ Büro"
 

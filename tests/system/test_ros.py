@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from tests.support.processes import wait_until
 from tests.support.rooms import give_map, robot_of
 from tests.support.sites import write_site
-from vlp_daemon.ros import RosPoses
+from vlp_daemon.mqtt.ros import RosPoses
 from vlp_positioning.fix import Fix
 
 EXAMPLES = Path(__file__).parents[2] / "examples/ros"

@@ -12,7 +12,7 @@ import pytest
 from tests.support.processes import vlpd, wait_until
 from tests.support.rooms import errors_m, give_map, grid_survey, robot_of, write_table
 from tests.support.sites import write_site
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_protocol.formats import make_encoder
 
 PLACE_M = (0.7, -0.4)

@@ -13,7 +13,7 @@ from tests.support.broker import Mosquitto
 from tests.support.processes import need, refusal, vlpd, wait_until
 from tests.support.rooms import give_map, robot_of
 from tests.support.sites import write_site
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning.errors import InputError
 
 EXAMPLES = Path(__file__).parents[2] / "examples/mosquitto"

@@ -14,7 +14,7 @@ import pytest
 from tests.support.processes import need, vlpd, wait_until
 from tests.support.rooms import give_map, grid_survey, robot_of, write_table
 from tests.support.sites import write_site
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 
 UNIT = Path(__file__).parents[2] / "systemd/vlpd.service"
 SERVICE_UID = 54321
@@ -100,7 +100,7 @@ def test_the_watchdog_is_fed_while_locating_and_starves_if_the_solver_hangs(
 AS_THE_SERVICE = """
 import os, sys
 from vlp_daemon import load_site
-from vlp_daemon.state import open_map
+from vlp_daemon.site.state import open_map
 
 site_file = load_site(sys.argv[1])
 open_map(site_file)

@@ -8,7 +8,7 @@ from tests.support.rooms import grid_survey, write_table
 from tests.support.sites import write_site
 from vlp_calibration.mapfile import load_map
 from vlp_calibration.store import SurveyStore
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning.survey import Survey
 
 

@@ -13,7 +13,7 @@ from tests.support.rooms import give_map, robot_of
 from tests.support.sites import write_site
 from vlp_calibration.walk.sampler import RefusedError
 from vlp_daemon import schemas
-from vlp_daemon.calibration.messages import parse_command
+from vlp_daemon.walkthrough.messages import parse_command
 
 DOCS = Path(__file__).parents[2] / "docs"
 

@@ -16,8 +16,8 @@ from tests.support.processes import refusal, vlpd, wait_until
 from tests.support.sites import write_site
 from tests.support.walks import PlayedBoard, RemoteRobot, Terminal
 from vlp_calibration.store import SurveyStore
-from vlp_daemon.boards import Boards
-from vlp_daemon.site_file import load_site
+from vlp_daemon.boards.board import Boards
+from vlp_daemon.site.file import load_site
 from vlp_positioning.survey import Survey
 from vlp_protocol.planner import propose_frequencies
 from vlp_simulation.room import Room

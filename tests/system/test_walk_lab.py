@@ -11,8 +11,8 @@ from tests.support.broker import Mosquitto
 from tests.support.processes import Processes, vlpd
 from tests.support.sites import write_site
 from tests.support.walks import PlayedBoard, RemoteRobot, Terminal
-from vlp_daemon.site_file import load_site
-from vlp_daemon.state import survey_in_use
+from vlp_daemon.site.file import load_site
+from vlp_daemon.site.state import survey_in_use
 
 
 def lab_rows(data):

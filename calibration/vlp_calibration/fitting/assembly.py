@@ -14,10 +14,11 @@ from vlp_calibration.fitting.requirements import (
     usable_survey,
 )
 from vlp_calibration.fitting.validation import learn_trust, locate_left_out, outlook
-from vlp_positioning.channel import Walls, direct_gain
 from vlp_positioning.geometry import Floats, Settings, Site
-from vlp_positioning.light_map import Light, LightMap, Trust, Validation
-from vlp_positioning.raster import Grid, Raster
+from vlp_positioning.light_map import LightMap, Trust, Validation
+from vlp_positioning.maps.channel import Walls, direct_gain
+from vlp_positioning.maps.light import Light
+from vlp_positioning.maps.raster import Grid, Raster
 from vlp_positioning.survey import Survey
 
 LINE_OF_SIGHT = "line-of-sight"

@@ -9,10 +9,9 @@ from scipy.spatial import KDTree
 from vlp_calibration.fitting.beams import fit_beams
 from vlp_calibration.fitting.process import Process
 from vlp_calibration.fitting.sensor import SensorNoise
-from vlp_positioning.geometry import Floats, Site
-from vlp_positioning.light_map import Light
-from vlp_positioning.raster import Grid, Raster
-from vlp_positioning.reading import ROUNDING
+from vlp_positioning.geometry import ROUNDING, Floats, Site
+from vlp_positioning.maps.light import Light
+from vlp_positioning.maps.raster import Grid, Raster
 from vlp_positioning.survey import Survey
 
 _NODES_PER_HEIGHT = 50

@@ -12,9 +12,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from vlp_calibration.fitting.beams import Beams
-from vlp_positioning.geometry import Floats
-from vlp_positioning.neighbours import distances_m
-from vlp_positioning.paper import Mask
+from vlp_positioning.geometry import Floats, Mask
+from vlp_positioning.paper.neighbours import distances_m
 
 # Each law has the terms of the one before it, and one more.
 NOISE_LAWS = ("constant", "square root", "proportional")

@@ -8,17 +8,17 @@ from collections.abc import Callable
 import numpy as np
 from scipy.spatial import KDTree
 
-from vlp_positioning.channel import direct_gain
 from vlp_positioning.geometry import Floats, Site
-from vlp_positioning.neighbours import NeighbourMap
-from vlp_positioning.paper import (
+from vlp_positioning.maps.channel import direct_gain
+from vlp_positioning.maps.raster import Grid, Indices, Raster
+from vlp_positioning.paper.methods import (
     KappaMap,
     LeastSquares,
     NeighbourFingerprint,
     PaperMethod,
     SvrFingerprint,
 )
-from vlp_positioning.raster import Grid, Indices, Raster
+from vlp_positioning.paper.neighbours import NeighbourMap
 from vlp_positioning.survey import Survey
 
 Recipe = Callable[[Indices], PaperMethod]

@@ -7,9 +7,8 @@ import numpy as np
 from vlp_calibration.fitting.beams import Beams
 from vlp_calibration.fitting.kernel import Kernel, Places, Sample, learn_kernel, likeness
 from vlp_calibration.fitting.tiles import Tile, cut_tiles
-from vlp_positioning.geometry import Floats
-from vlp_positioning.paper import Mask
-from vlp_positioning.raster import Indices
+from vlp_positioning.geometry import Floats, Mask
+from vlp_positioning.maps.raster import Indices
 
 _MOST_SAMPLES = 32
 _MOST_SAMPLE_POINTS = 120

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import Floats, Settings, Site
-from vlp_positioning.reading import ROUNDING
+from vlp_positioning.geometry import ROUNDING, Floats, Settings, Site
 from vlp_positioning.survey import Survey
 
 _FEWEST_WITH_LED_POSITIONS = 4

@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.optimize import nnls
 
-from vlp_positioning.geometry import Floats, Receiver
-from vlp_positioning.reading import ROUNDING
+from vlp_positioning.geometry import ROUNDING, Floats, Receiver
 from vlp_positioning.survey import Survey
 
 

@@ -10,7 +10,7 @@ from sklearn.model_selection import KFold
 from sklearn.svm import SVR
 
 from vlp_positioning.geometry import Floats
-from vlp_positioning.raster import Grid, Indices
+from vlp_positioning.maps.raster import Grid, Indices
 
 # The targets are standardised, and the kernel's length is in units of a natural scale.
 _LENGTHS = (0.3, 0.55, 1.0, 1.8)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vlp_positioning.geometry import Floats
-from vlp_positioning.raster import Indices
+from vlp_positioning.maps.raster import Indices
 
 _MOST_OWN_POINTS = 110
 _MOST_POINTS = 220

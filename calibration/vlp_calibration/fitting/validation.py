@@ -8,13 +8,14 @@ import numpy as np
 from scipy.optimize import minimize
 
 from vlp_calibration.fitting.gp import GpFit
-from vlp_positioning.cost import slope_at
 from vlp_positioning.geometry import Floats
-from vlp_positioning.light_map import Light, Trust
-from vlp_positioning.raster import Grid, Raster
-from vlp_positioning.reading import Scale
-from vlp_positioning.search import Search
-from vlp_positioning.verdict import judge
+from vlp_positioning.integrity.verdict import judge
+from vlp_positioning.light_map import Trust
+from vlp_positioning.maps.light import Light
+from vlp_positioning.maps.raster import Grid, Raster
+from vlp_positioning.solver.cost import slope_at
+from vlp_positioning.solver.reading import Scale
+from vlp_positioning.solver.search import Search
 
 _ELLIPSE_95 = -2 * math.log(0.05)
 _ERROR_FREEDOM = 6.0

@@ -8,8 +8,7 @@ from vlp_calibration.walk import steadiness
 from vlp_calibration.walk.ledger import Measurement
 from vlp_calibration.walk.steadiness import Mask
 from vlp_calibration.walk.wording import say_leds
-from vlp_positioning.geometry import Floats, Receiver, Site
-from vlp_positioning.reading import ROUNDING
+from vlp_positioning.geometry import ROUNDING, Floats, Receiver, Site
 from vlp_protocol.frame import Frame
 from vlp_protocol.stream import StreamSpec
 

@@ -15,18 +15,18 @@ from vlp_calibration.tables import read_points
 from vlp_calibration.walk.ledger import Place
 from vlp_calibration.walk.plan import is_inside, plan_grid, plan_points, plan_spacing, plan_usual
 from vlp_calibration.walk.wording import say_count, say_place
-from vlp_daemon.boards import Board, Boards
-from vlp_daemon.calibration import screens
-from vlp_daemon.calibration.lines import walk_by_lines
-from vlp_daemon.calibration.remote import walk_remotely
-from vlp_daemon.calibration.session import Session
-from vlp_daemon.calibration.terminal import walk_at_terminal
+from vlp_daemon.boards.board import Board, Boards
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
 from vlp_daemon.commands.practice import practice_site
 from vlp_daemon.commands.stopping import until_stopped
-from vlp_daemon.screen.display import Display
-from vlp_daemon.site_file import load_site
-from vlp_daemon.state import writing_state
+from vlp_daemon.site.file import load_site
+from vlp_daemon.site.state import writing_state
+from vlp_daemon.terminal.display import Display
+from vlp_daemon.walkthrough import screens
+from vlp_daemon.walkthrough.lines import walk_by_lines
+from vlp_daemon.walkthrough.remote import walk_remotely
+from vlp_daemon.walkthrough.session import Session
+from vlp_daemon.walkthrough.terminal import walk_at_terminal
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 

@@ -11,10 +11,10 @@ from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.doctor import host, light, ports
 from vlp_daemon.doctor.finding import Finding, Verdict, fail, ok
 from vlp_daemon.doctor.listening import listen
-from vlp_daemon.pose_feed import PoseFeed
-from vlp_daemon.screen.display import Display
-from vlp_daemon.screen.glyphs import wrap
-from vlp_daemon.site_file import SiteFile, load_site
+from vlp_daemon.mqtt.pose_feed import PoseFeed
+from vlp_daemon.site.file import SiteFile, load_site
+from vlp_daemon.terminal.display import Display
+from vlp_daemon.terminal.glyphs import wrap
 from vlp_positioning.errors import InputError
 
 _COLOURS = {"^ok": "green", "^note": "yellow", "^FAIL": "bold red"}

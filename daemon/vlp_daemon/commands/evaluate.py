@@ -10,7 +10,7 @@ import typer
 from vlp_calibration.tables import read_table
 from vlp_daemon.commands.locate import TableArgument, locate_rows
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning.scoring import Score, score
 
 

@@ -8,8 +8,8 @@ from vlp_calibration import fitting
 from vlp_calibration.mapfile import StoredMap, restore_previous_map
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.commands.progress import progress_bar
-from vlp_daemon.site_file import SiteFile, load_site
-from vlp_daemon.state import install_map, survey_in_use, writing_state
+from vlp_daemon.site.file import SiteFile, load_site
+from vlp_daemon.site.state import install_map, survey_in_use, writing_state
 from vlp_positioning.errors import InputError
 
 

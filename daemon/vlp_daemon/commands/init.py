@@ -8,8 +8,8 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from vlp_daemon.site_file import parse_site
-from vlp_daemon.site_template import SiteChoices, site_text
+from vlp_daemon.site.file import parse_site
+from vlp_daemon.site.template import SiteChoices, site_text
 from vlp_positioning.errors import InputError
 from vlp_protocol import planner
 from vlp_protocol.stream import MAX_LEDS

@@ -10,8 +10,8 @@ from vlp_calibration.tables import Table, read_table
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
 from vlp_daemon.locator import Locator
 from vlp_daemon.logs import log
-from vlp_daemon.site_file import SiteFile, load_site
-from vlp_daemon.state import open_map
+from vlp_daemon.site.file import SiteFile, load_site
+from vlp_daemon.site.state import open_map
 from vlp_positioning.fix import Fix
 
 TableArgument = Annotated[Path, typer.Argument(help="A table with a column for each LED.")]

@@ -9,15 +9,15 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from vlp_daemon.boards import Board, Boards, Reading
+from vlp_daemon.boards.board import Board, Boards, Reading
+from vlp_daemon.boards.meter import Ailment, Meter
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.commands.stopping import DurationOption, ticks, until_stopped
 from vlp_daemon.logs import ChangeLog
-from vlp_daemon.meter import Ailment, Meter
-from vlp_daemon.screen.bars import rss_bars, rss_text
-from vlp_daemon.screen.display import Display
-from vlp_daemon.screen.glyphs import wrap
-from vlp_daemon.site_file import BoardConfig, load_site
+from vlp_daemon.site.file import BoardConfig, load_site
+from vlp_daemon.terminal.bars import rss_bars, rss_text
+from vlp_daemon.terminal.display import Display
+from vlp_daemon.terminal.glyphs import wrap
 from vlp_positioning.geometry import Site
 
 _POLL_S = 0.05

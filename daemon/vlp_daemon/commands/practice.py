@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from vlp_calibration.walk.ledger import Place
-from vlp_daemon.site_file import USUAL_PATHS, BoardConfig, SiteFile, load_site
+from vlp_daemon.site.file import USUAL_PATHS, BoardConfig, SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Settings
 from vlp_protocol.stream import StreamSpec

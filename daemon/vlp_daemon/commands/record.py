@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from vlp_daemon.boards import Boards
+from vlp_daemon.boards.board import Boards
+from vlp_daemon.boards.recording import Recorder
 from vlp_daemon.commands.monitor import log_problems
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.commands.stopping import DurationOption, ticks, until_stopped
 from vlp_daemon.logs import ChangeLog, log
-from vlp_daemon.recording import Recorder
-from vlp_daemon.site_file import load_site
+from vlp_daemon.site.file import load_site
 from vlp_positioning.errors import InputError
 
 _POLL_S = 0.1

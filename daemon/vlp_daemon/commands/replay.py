@@ -13,11 +13,11 @@ import typer
 
 from vlp_calibration.tables import Table, read_table
 from vlp_calibration.text_files import open_input
+from vlp_daemon.boards.recording import Chunk, Recording, is_recording
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
 from vlp_daemon.commands.stopping import positive, until_stopped
 from vlp_daemon.logs import log
-from vlp_daemon.recording import Chunk, Recording, is_recording
-from vlp_daemon.site_file import BoardConfig, SiteFile, load_site
+from vlp_daemon.site.file import BoardConfig, SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats
 from vlp_protocol.formats import make_decoder, make_encoder

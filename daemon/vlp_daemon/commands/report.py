@@ -10,8 +10,8 @@ import typer
 from vlp_calibration.store import SurveyStore
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.logs import log
-from vlp_daemon.site_file import SiteFile, load_site
-from vlp_daemon.state import MapInUse, open_map
+from vlp_daemon.site.file import SiteFile, load_site
+from vlp_daemon.site.state import MapInUse, open_map
 from vlp_positioning.errors import InputError
 from vlp_positioning.survey import Survey
 

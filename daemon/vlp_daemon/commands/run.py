@@ -2,8 +2,8 @@
 
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.logs import log
-from vlp_daemon.loop import serve
-from vlp_daemon.site_file import load_site
+from vlp_daemon.service.loop import serve
+from vlp_daemon.site.file import load_site
 from vlp_daemon.version import __version__
 
 

@@ -13,7 +13,7 @@ from vlp_calibration.tables import write_survey
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.commands.stopping import DurationOption, positive, ticks, until_stopped
 from vlp_daemon.logs import log
-from vlp_daemon.site_file import SiteFile, load_site
+from vlp_daemon.site.file import SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 from vlp_positioning.survey import Survey

@@ -11,8 +11,8 @@ from vlp_calibration.fitting import fewest_points
 from vlp_calibration.store import SurveyInfo, SurveyStore
 from vlp_calibration.tables import read_survey, write_survey
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
-from vlp_daemon.site_file import SiteFile, load_site
-from vlp_daemon.state import writing_state
+from vlp_daemon.site.file import SiteFile, load_site
+from vlp_daemon.site.state import writing_state
 from vlp_positioning.errors import InputError
 from vlp_positioning.survey import Survey
 

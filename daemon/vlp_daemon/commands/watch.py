@@ -11,14 +11,14 @@ import typer
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.commands.stopping import DurationOption, ticks, until_stopped
 from vlp_daemon.logs import ChangeLog
-from vlp_daemon.mqtt_client import broker_name
-from vlp_daemon.payloads import Pose
-from vlp_daemon.pose_feed import PoseFeed, position_m, radius95_m
-from vlp_daemon.screen.display import Display
-from vlp_daemon.screen.floor_plan import Mark, arrow, beside, floor_plan, led_marks
-from vlp_daemon.screen.glyphs import printable, wrap
-from vlp_daemon.site_file import MqttConfig, load_site
-from vlp_daemon.site_schema import MqttSection
+from vlp_daemon.mqtt.client import broker_name
+from vlp_daemon.mqtt.payloads import Pose
+from vlp_daemon.mqtt.pose_feed import PoseFeed, position_m, radius95_m
+from vlp_daemon.site.file import MqttConfig, load_site
+from vlp_daemon.site.schema import MqttSection
+from vlp_daemon.terminal.display import Display
+from vlp_daemon.terminal.floor_plan import Mark, arrow, beside, floor_plan, led_marks
+from vlp_daemon.terminal.glyphs import printable, wrap
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 

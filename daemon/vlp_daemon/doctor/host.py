@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterator
 
 from vlp_daemon.doctor.finding import Finding, fail, note, ok
-from vlp_daemon.mqtt_client import broker_name
-from vlp_daemon.pose_feed import PoseFeed
-from vlp_daemon.site_file import MqttConfig, SiteFile
+from vlp_daemon.mqtt.client import broker_name
+from vlp_daemon.mqtt.pose_feed import PoseFeed
+from vlp_daemon.site.file import MqttConfig, SiteFile
 
 _CONNECT_S = 5.0
 _STATUS_S = 0.5

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from vlp_daemon.boards.meter import Ailment
+from vlp_daemon.boards.pairing import PairedFrames
 from vlp_daemon.doctor.finding import Finding, fail, note, ok
 from vlp_daemon.doctor.listening import Heard
 from vlp_daemon.locator import Locator
-from vlp_daemon.meter import Ailment
-from vlp_daemon.pairing import PairedFrames
-from vlp_daemon.screen.bars import rss_text
-from vlp_daemon.site_file import SiteFile
-from vlp_daemon.state import open_map
+from vlp_daemon.site.file import SiteFile
+from vlp_daemon.site.state import open_map
+from vlp_daemon.terminal.bars import rss_text
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 from vlp_positioning.light_map import LightMap

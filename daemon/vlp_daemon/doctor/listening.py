@@ -5,11 +5,11 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from vlp_daemon.boards import Board, Boards
+from vlp_daemon.boards.board import Board, Boards
+from vlp_daemon.boards.meter import Meter
+from vlp_daemon.boards.pairing import PairedFrames, Pairer
 from vlp_daemon.logs import log
-from vlp_daemon.meter import Meter
-from vlp_daemon.pairing import PairedFrames, Pairer
-from vlp_daemon.site_file import BoardConfig
+from vlp_daemon.site.file import BoardConfig
 from vlp_positioning.geometry import Receiver
 from vlp_protocol.diagnosis import Look, look_at
 from vlp_protocol.formats import make_decoder

@@ -14,7 +14,7 @@ from vlp_daemon.commands.demo.calibration import fit_map, walk_survey
 from vlp_daemon.commands.demo.drive import Score, drive_lap
 from vlp_daemon.commands.demo.show import COLOURS, Show
 from vlp_daemon.commands.stopping import until_stopped
-from vlp_daemon.screen.display import Display
+from vlp_daemon.terminal.display import Display
 from vlp_simulation.room import Room
 
 

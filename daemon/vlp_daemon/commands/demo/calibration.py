@@ -11,10 +11,10 @@ from vlp_calibration.walk.ledger import Step
 from vlp_calibration.walk.machine import Walk
 from vlp_calibration.walk.plan import minutes_to_walk, plan_grid
 from vlp_calibration.walk.sampler import RefusedError
-from vlp_daemon.boards import Boards
+from vlp_daemon.boards.board import Boards
 from vlp_daemon.commands.demo.show import Show
-from vlp_daemon.site_file import SiteFile
-from vlp_daemon.state import install_map, survey_in_use
+from vlp_daemon.site.file import SiteFile
+from vlp_daemon.site.state import install_map, survey_in_use
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats
 from vlp_protocol.frame import Frame

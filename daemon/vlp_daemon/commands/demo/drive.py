@@ -7,8 +7,8 @@ import numpy as np
 
 from vlp_daemon.commands.demo.show import Sample, Show
 from vlp_daemon.commands.demo.stage import Daemon
-from vlp_daemon.pose_feed import PoseFeed
-from vlp_daemon.site_file import SiteFile
+from vlp_daemon.mqtt.pose_feed import PoseFeed
+from vlp_daemon.site.file import SiteFile
 from vlp_positioning.scoring import percentile
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.paths import Route, lap

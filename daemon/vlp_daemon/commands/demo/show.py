@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from vlp_daemon.payloads import Pose
-from vlp_daemon.pose_feed import position_m
-from vlp_daemon.screen.bars import bar, rss_bars
-from vlp_daemon.screen.display import Display
-from vlp_daemon.screen.floor_plan import Mark, arrow, beside, floor_plan, led_marks
-from vlp_daemon.screen.glyphs import wrap
+from vlp_daemon.mqtt.payloads import Pose
+from vlp_daemon.mqtt.pose_feed import position_m
+from vlp_daemon.terminal.bars import bar, rss_bars
+from vlp_daemon.terminal.display import Display
+from vlp_daemon.terminal.floor_plan import Mark, arrow, beside, floor_plan, led_marks
+from vlp_daemon.terminal.glyphs import wrap
 from vlp_positioning.geometry import Site
 from vlp_simulation.paths import Place, Route
 

@@ -10,7 +10,7 @@ from itertools import product
 from pathlib import Path
 from typing import Self
 
-from vlp_daemon.site_file import SiteFile, load_site
+from vlp_daemon.site.file import SiteFile, load_site
 from vlp_positioning.errors import InputError
 
 _LOOPBACK = "127.0.0.1"

@@ -1,0 +1,1 @@
+"""From serial ports to numbered frames: ports, intake, pairing and recording."""

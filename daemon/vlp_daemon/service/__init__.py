@@ -1,0 +1,1 @@
+"""`vlpd run`: the loop, map reloading, health and systemd."""

@@ -1,0 +1,148 @@
+"""Finds and reads the site file, and hands it on as plain dataclasses."""
+
+import os
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from vlp_calibration.text_files import read_text
+from vlp_daemon.site.errors import explain
+from vlp_daemon.site.schema import BoardSection, MqttSection, SiteDocument
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Led, Receiver, Settings, Site
+from vlp_protocol.stream import StreamSpec
+
+LARGEST_FILE_BYTES = 1_000_000
+USUAL_PATHS = (Path("site.toml"), Path("/etc/vlpd/site.toml"))
+
+
+@dataclass(frozen=True)
+class BoardConfig:
+    """One `[[board]]`. `port` is an absolute path or a pyserial URL."""
+
+    id: str
+    port: str
+    baud: int
+    offset_m: tuple[float, float]
+    stream: StreamSpec
+
+
+@dataclass(frozen=True)
+class MqttConfig:
+    """The `[mqtt]` section."""
+
+    host: str
+    robot: str
+    port: int = 1883
+    ros: bool = False
+    username: str | None = None
+    password_file: Path | None = None
+    tls: bool = False
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+    def topic(self, leaf: str) -> str:
+        return f"vlp/{self.robot}/{leaf}"
+
+
+@dataclass(frozen=True)
+class SiteFile:
+    """A site file, read and checked, with every path made absolute."""
+
+    path: Path
+    site: Site
+    settings: Settings
+    frame: str
+    state_dir: Path
+    boards: tuple[BoardConfig, ...]
+    mqtt: MqttConfig | None
+
+    def need_boards(self) -> tuple[BoardConfig, ...]:
+        if not self.boards:
+            raise InputError(
+                f"{self.path}: this command needs a board. Add a [[board]] with its id and port."
+            )
+        return self.boards
+
+    def need_mqtt(self) -> MqttConfig:
+        if self.mqtt is None:
+            raise InputError(
+                f"{self.path}: this command needs a broker. Add [mqtt] with its host and robot."
+            )
+        return self.mqtt
+
+
+def load_site(path: str | os.PathLike[str] | None = None) -> SiteFile:
+    """Read `path`, or else $VLPD_CONFIG, ./site.toml or /etc/vlpd/site.toml."""
+    found = Path(path or os.environ.get("VLPD_CONFIG") or _usual_path()).absolute()
+    return parse_site(read_text(found, LARGEST_FILE_BYTES), found)
+
+
+def parse_site(text: str, path: Path) -> SiteFile:
+    """The site file with this text, as if it lay at the absolute `path`."""
+    # No-break spaces come with text pasted from a web page, and cannot be seen in an editor.
+    plain = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
+    try:
+        document = SiteDocument.model_validate(tomllib.loads(plain))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
+            "point, and each key a line of its own."
+        ) from None
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error)}") from None
+    return _site_file(path, document)
+
+
+def _usual_path() -> Path:
+    for path in USUAL_PATHS:
+        if os.path.lexists(path):
+            return path
+    raise InputError(
+        f"No site file: looked for $VLPD_CONFIG, ./{USUAL_PATHS[0]} and {USUAL_PATHS[1]}. "
+        "Name one with -c FILE, or write one with `vlpd init`."
+    )
+
+
+def _site_file(path: Path, document: SiteDocument) -> SiteFile:
+    folder = path.parent
+    site = Site(
+        name=document.site.name,
+        x_m=document.site.x_m,
+        y_m=document.site.y_m,
+        receiver=Receiver(**dict(document.receiver)),
+        leds=tuple(Led(**dict(led)) for led in document.led),
+    )
+    return SiteFile(
+        path=path,
+        site=site,
+        settings=Settings(**dict(document.positioning or {})),
+        frame=document.site.frame,
+        state_dir=folder / document.site.state_dir,
+        boards=tuple(_board(board, site, folder) for board in document.board),
+        mqtt=_mqtt(document.mqtt, folder) if document.mqtt else None,
+    )
+
+
+def _board(board: BoardSection, site: Site, folder: Path) -> BoardConfig:
+    stream = StreamSpec(
+        format=board.format,
+        board_id=board.id,
+        led_ids=site.led_ids,
+        frequencies_hz=tuple(led.frequency_hz for led in site.leds),
+        sample_rate_hz=board.sample_rate_hz,
+        window_s=board.window_s,
+        step_s=board.step_s,
+        adc_range=board.adc_range,
+    )
+    port = board.port if "://" in board.port else str(folder / board.port)
+    return BoardConfig(board.id, port, board.baud, board.offset_m, stream)
+
+
+def _mqtt(section: MqttSection, folder: Path) -> MqttConfig:
+    files = {key: folder / name for key, name in section if key.endswith("_file") and name}
+    return MqttConfig(**(dict(section) | files))

@@ -1,0 +1,1 @@
+"""How far to believe a fix: residual tests, gain, coverage and covariance."""

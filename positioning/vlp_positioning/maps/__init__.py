@@ -1,0 +1,1 @@
+"""The light expected at a place, height and attitude."""

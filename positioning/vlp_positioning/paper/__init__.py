@@ -1,0 +1,1 @@
+"""The methods of Saz and Gezici, as they state them."""

@@ -1,0 +1,1 @@
+"""One frame to its likeliest places: cost, swarm and Gauss-Newton."""
