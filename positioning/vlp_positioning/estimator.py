@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vlp_positioning.errors import InputError
-from vlp_positioning.fix import Fix, as_pair, as_pairs
+from vlp_positioning.fix import Fix, Prediction, as_pair, as_pairs
 from vlp_positioning.geometry import ROUNDING, Floats, Mask, Pair, Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.paper.methods import PaperMethod
@@ -52,6 +52,18 @@ class Estimator:
         self._boards = [Photodiode(self._search, light_map, site.receiver.floor) for _ in offsets_m]
         self._live = self._boards
         self._time_s: float | None = None
+        self.board_fixes: list[Fix | None] = [None] * len(offsets_m)
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What is wrong with the light, and the remedy, in sentences for the status."""
+        if not self.survey_due:
+            return ()
+        leds = ", ".join(self.suspect_leds) or "several LEDs"
+        return (
+            f"The light from {leds} keeps disagreeing with the map. Check those lamps; "
+            "if the room has changed, a new survey is due: run `vlpd calibrate`.",
+        )
 
     @property
     def survey_due(self) -> bool:
@@ -64,7 +76,11 @@ class Estimator:
         return self._names({led for board in self._live for led in board.agreement.suspects()})
 
     def locate(
-        self, rss: ArrayLike, saturated: ArrayLike | None = None, time_s: float | None = None
+        self,
+        rss: ArrayLike,
+        saturated: ArrayLike | None = None,
+        time_s: float | None = None,
+        predictions: Sequence[Prediction | None] | None = None,
     ) -> Fix:
         """`rss` is (LEDs,) or (boards, LEDs), with NaN for a missing reading or a lost board."""
         frames, usable = self._readings(rss, saturated)
@@ -83,6 +99,15 @@ class Estimator:
             if sighting:
                 sightings[index] = sighting
         self._live = [self._boards[index] for index in rejections]
+        self.board_fixes = [None] * len(self._boards)
+        for index, each in sightings.items():
+            own = Fix(
+                "good" if each.good else "degraded",
+                each.position_m,
+                each.cov_m2.rows(),
+                noise_share=self._noise_share(each),
+            )
+            self.board_fixes[index] = self._with_rejections(own, [rejections[index]])
         fix, boards = self._combined(sightings) if sightings else (Fix("none"), list(rejections))
         return self._with_rejections(fix, [rejections[index] for index in boards])
 

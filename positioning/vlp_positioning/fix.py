@@ -15,6 +15,9 @@ class Fix:
     `noise_share` is the part of the covariance that is new in every frame, so that averaging
     removes it. The rest is the map's error, which stays for as long as the robot does. Apart
     from both, `offset_var_m2` was added on each axis for an `offset_m` that has no heading.
+
+    With odometry, `coasting` says that the wheels alone carried the pose, and `odom` is the x, y
+    and heading of the odometry's frame in the site.
     """
 
     quality: Quality
@@ -26,6 +29,8 @@ class Fix:
     leds_rejected: tuple[str, ...] = ()
     noise_share: float = 0.0
     offset_var_m2: float = 0.0
+    coasting: bool = False
+    odom: tuple[float, float, float] | None = None
 
 
 @dataclass(frozen=True)
