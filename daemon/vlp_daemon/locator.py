@@ -11,6 +11,7 @@ from vlp_positioning.fix import Fix
 from vlp_positioning.geometry import Floats, Pair
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.tracker import Tracker
+from vlp_positioning.tracking.odometry import Odometry
 
 
 class Locator:
@@ -22,6 +23,14 @@ class Locator:
         window_s = max((s.window_s for s in streams if s.format == "samples"), default=0.0)
         self.estimator = Estimator(site_file.site, light_map, offsets_m, window_s)
         self._tracker = Tracker(window_s) if site_file.settings.tracking else None
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What is wrong with the light or the odometry, in sentences for the status."""
+        return self.estimator.problems
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        """Takes odometry in any order. It is not fused yet."""
 
     def locate(
         self, rss: Floats, time_s: float | None, saturated: NDArray[np.bool_] | None = None
