@@ -1,5 +1,6 @@
 """What the heading of a table's column means: `X (m)`, `x_cm`, `l1 [mV]`, `L1_sd`."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -30,11 +31,22 @@ SECONDS_PER_UNIT = _spellings(
         "h hours": 3600.0,
     }
 )
-UNITS_BY_COLUMN = {
+RADIANS_PER_UNIT = _spellings({"rad radian radians": 1.0, "deg degree degrees °": math.pi / 180})
+
+ODOMETRY = ("odom_x", "odom_y", "odom_heading")
+ATTITUDE = ("roll", "pitch")
+# No LED may have one of these names.
+_RESERVED = {
     "x": METRES_PER_UNIT,
     "y": METRES_PER_UNIT,
     "z": METRES_PER_UNIT,
     "t": SECONDS_PER_UNIT,
+    "frames": {},
+}
+# An LED may have one of these, and then the column is the LED's.
+_UNRESERVED = {
+    **dict.fromkeys(ODOMETRY[:2], METRES_PER_UNIT),
+    **dict.fromkeys([ODOMETRY[2], *ATTITUDE, "heading"], RADIANS_PER_UNIT),
 }
 _RSS_UNITS = re.compile(r"[mμunp]?[wva]|counts?|adc|lsb|lux|lx|rss|db[a-zμ]*")
 _BRACKETED = re.compile(r"(.*?)_?[(\[{]_?(?:in_)?(.*?)_?[)\]}]")
@@ -43,46 +55,58 @@ _LONGEST_HEADING = 200
 
 
 class Column(NamedTuple):
-    """`name` is x, y, z, t, frames, an LED's id or `<id>_sd`. `unit` is empty if none is given."""
+    """`name` is a column of ours, an LED's id or `<id>_sd`. `unit` is empty if none is given."""
 
     name: str
     unit: str = ""
 
 
-def column_names(led_ids: tuple[str, ...]) -> dict[str, str]:
-    """Every column that a table of these LEDs can have, keyed for `read_heading`."""
-    names = [*UNITS_BY_COLUMN, "frames", *led_ids, *(f"{led_id}_sd" for led_id in led_ids)]
-    return {name.casefold(): name for name in names}
+class ColumnNames:
+    """Every column that a table of these LEDs can have."""
 
+    def __init__(self, led_ids: tuple[str, ...]) -> None:
+        self.led_ids = led_ids
+        of_leds = [*led_ids, *(f"{led_id}_sd" for led_id in led_ids)]
+        taken = {name.casefold() for name in of_leds}
+        self._units = _RESERVED | {n: units for n, units in _UNRESERVED.items() if n not in taken}
+        self._names = {name.casefold(): name for name in [*self._units, *of_leds]}
 
-def read_heading(heading: str, names: Mapping[str, str]) -> Column | None:
-    """The column that a heading stands for, or None if it is some other column.
+    def is_ours(self, name: str) -> bool:
+        """False where an LED has taken the name."""
+        return name in self._units
 
-    Anything in brackets counts as a unit. A suffix must be a known one: `x_cm` is x, `x_odom` not.
-    """
-    if len(heading) > _LONGEST_HEADING:
-        return None
-    text = "_".join(unicodedata.normalize("NFKC", heading).casefold().strip("#%' \t").split())
-    if name := _look_up(text, names):
-        return Column(name)
-    if (match := _BRACKETED.fullmatch(text)) and (name := _look_up(match[1], names)):
-        return Column(name, match[2])
-    if (match := _SUFFIXED.fullmatch(text)) and (name := _look_up(match[1], names)):
-        units = UNITS_BY_COLUMN.get(name)
-        if match[2] in units if units else _RSS_UNITS.fullmatch(match[2]):
+    def units(self, name: str) -> Mapping[str, float]:
+        """The size of each unit that a column may have, in SI. Empty if it is never converted."""
+        return self._units.get(name, {})
+
+    def read(self, heading: str) -> Column | None:
+        """The column that a heading stands for, or None if it is some other column.
+
+        Anything in brackets is a unit. A suffix must be a known one: `x_cm` is x, `x_odom` not.
+        """
+        if len(heading) > _LONGEST_HEADING:
+            return None
+        text = "_".join(unicodedata.normalize("NFKC", heading).casefold().strip("#%' \t").split())
+        if name := self._look_up(text):
+            return Column(name)
+        if (match := _BRACKETED.fullmatch(text)) and (name := self._look_up(match[1])):
             return Column(name, match[2])
-    return None
+        if (match := _SUFFIXED.fullmatch(text)) and (name := self._look_up(match[1])):
+            units = self.units(name)
+            if match[2] in units if units else _RSS_UNITS.fullmatch(match[2]):
+                return Column(name, match[2])
+        return None
+
+    def _look_up(self, text: str) -> str | None:
+        """`L 1` is L1, too."""
+        return self._names.get(text) or self._names.get(re.sub(r"(?<=[a-z])_(?=\d)", "", text))
 
 
 def reserved_column(led_id: str) -> str | None:
     """The other column that an LED's column would be taken for, in words, or None."""
-    if column := read_heading(led_id, column_names(())):
+    column = ColumnNames(()).read(led_id)
+    if column and column.name in _RESERVED:
         return column.name
     if led_id.casefold().endswith("_sd"):
         return f"the spread of {led_id[:-3]}"
     return None
-
-
-def _look_up(text: str, names: Mapping[str, str]) -> str | None:
-    """`L 1` is L1, too."""
-    return names.get(text) or names.get(re.sub(r"(?<=[a-z])_(?=\d)", "", text))

@@ -2,6 +2,7 @@ import datetime
 import io
 import re
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import openpyxl
@@ -10,7 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from vlp_calibration.tables import read_points, read_survey, read_table, write_survey
+from vlp_calibration.tables import (
+    read_points,
+    read_survey,
+    read_survey_or_drive,
+    read_table,
+    write_survey,
+)
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Led, Receiver, Site
 from vlp_positioning.survey import Survey
@@ -327,3 +334,42 @@ def test_any_text_gives_a_survey_or_a_message(saved, start, pieces, columns):
         assert str(error).startswith(str(path))
     else:
         assert np.isfinite(survey.points_m).all()
+
+
+def test_odometry_attitude_and_heading_are_read_in_metres_and_radians(saved):
+    header = "odom_x (cm),odom_y,odom_heading_deg,pitch,heading [°],L1,L2\n"
+    table = read_table(saved(header + "150,2,90,0.1,180,1,2\n,,,,,3,4"), SITE)
+    assert_allclose(table.odometry, [[1.5, 2, np.pi / 2], [np.nan] * 3])
+    assert_allclose(table.attitude_rad, [[0, 0.1], [0, np.nan]])
+    assert_allclose(table.heading_rad, [np.pi, np.nan])
+
+
+def test_a_table_without_whole_odometry_is_read_whatever_those_columns_hold(saved, caplog):
+    table = read_table(saved("odom_x,roll,heading,L1,L2\n?,first,NW,1,2"), SITE)
+    assert_array_equal(table.rss, [[1, 2]])
+    assert table.odometry is table.attitude_rad is table.heading_rad is None
+    assert "no odom_y or odom_heading" in caplog.text
+    assert 'heading is "NW"' in caplog.text
+
+
+def test_an_led_named_like_a_column_of_motion_keeps_that_column(saved):
+    site = replace(SITE, leds=(Led("roll"), Led("Heading")))
+    table = read_table(saved("odom_x,odom_y,odom_heading,roll (mV),heading\n0,0,0,5,6"), site)
+    assert_array_equal(table.rss, [[5, 6]])
+    assert table.attitude_rad is table.heading_rad is None
+
+
+def test_z_is_checked_against_the_height_that_is_given(saved):
+    path = saved("x,y,z,L1,L2\n1,1,0.9,1,1")
+    assert len(read_survey(path, SITE, height_m=0.9)) == 1
+    with pytest.raises(InputError, match=r"--height of 0\.5 m"):
+        read_survey(path, SITE, height_m=0.5)
+    assert read_table(path, SITE).height_warning(0.9) is None
+    assert "line 2: z is 0.9 m" in read_table(path, SITE).height_warning(0.5)
+
+
+def test_a_table_with_odometry_is_a_drive_unless_it_has_places(saved):
+    drive = "odom_x,odom_y,odom_heading,L1,L2\n0,0,0,1,2"
+    assert_array_equal(read_survey_or_drive(saved(drive), SITE).odometry, [[0, 0, 0]])
+    placed = "x,y," + drive.replace("\n", "\n1,2,")
+    assert_array_equal(read_survey_or_drive(saved(placed), SITE).points_m, [[1, 2]])

@@ -5,6 +5,13 @@ the rows into arrays, with `numbers` for each cell. What could be read in two wa
 """
 
 from vlp_calibration.tables.reader import Table, read_points, read_table
-from vlp_calibration.tables.surveys import read_survey, write_survey
+from vlp_calibration.tables.surveys import read_survey, read_survey_or_drive, write_survey
 
-__all__ = ["Table", "read_points", "read_survey", "read_table", "write_survey"]
+__all__ = [
+    "Table",
+    "read_points",
+    "read_survey",
+    "read_survey_or_drive",
+    "read_table",
+    "write_survey",
+]

@@ -50,7 +50,7 @@ def checked_points(columns: Columns, site: Site) -> Floats:
 def checked_rss(columns: Columns, site: Site) -> Floats:
     """Shape (rows, LEDs), if the readings are in one linear unit."""
     rss = columns.stack(site.led_ids)
-    units = {unit: led_id for led_id in site.led_ids if (unit := columns.units[led_id])}
+    units = {unit: led_id for led_id in site.led_ids if (unit := columns.units.get(led_id))}
     convert = "Convert each to a linear unit, as 10^(dB/10) for a power."
     for unit, led_id in units.items():
         if unit.startswith("db"):
@@ -70,10 +70,9 @@ def checked_rss(columns: Columns, site: Site) -> Floats:
     return rss
 
 
-def check_height(columns: Columns, site: Site) -> None:
-    """A light map holds at one height only."""
+def wrong_height(columns: Columns, height_m: float, whose: str, remedy: str) -> str | None:
+    """A message on the first row whose z is not `height_m`: a light map holds at one height."""
     z_m = columns.stack("z")[:, 0]
-    height_m = site.receiver.height_m
     for index in np.flatnonzero(np.abs(z_m - height_m) > HEIGHT_TOLERANCE_M + 1e-9)[:1]:
         written = z_m[index] / _unit_m(columns, "z")
         fitting = [
@@ -81,15 +80,13 @@ def check_height(columns: Columns, site: Site) -> None:
             for unit in _UNIT_WORDS
             if height_m and abs(written * METRES_PER_UNIT[unit] / height_m - 1) < 0.02
         ]
-        remedy = (
-            f"If z is in {_UNIT_WORDS[fitting[0]]}, head its column z ({fitting[0]})."
-            if fitting
-            else "Correct whichever is wrong, or survey again at the photodiode's height."
+        if fitting:
+            remedy = f"If z is in {_UNIT_WORDS[fitting[0]]}, head its column z ({fitting[0]})."
+        return (
+            f"{columns.place(index)}: z is {z_m[index]:g} m, over 2 cm from {whose} of "
+            f"{height_m:g} m. {remedy}"
         )
-        raise InputError(
-            f"{columns.place(index)}: z is {z_m[index]:g} m, over 2 cm from the site file's "
-            f"height_m of {height_m:g} m. {remedy}"
-        )
+    return None
 
 
 def _unit_m(columns: Columns, name: str) -> float:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from vlp_calibration.column_names import UNITS_BY_COLUMN, column_names
+from vlp_calibration.column_names import ColumnNames
 from vlp_calibration.tables.body import data_rows
 from vlp_calibration.tables.layout import Layout, find_columns, find_layout
 from vlp_calibration.tables.numbers import NumberReader, is_number
@@ -41,23 +41,36 @@ class Columns:
         return np.column_stack([self.values.get(name, absent) for name in names])
 
 
-def read_columns(
-    path: Path,
-    site: Site,
-    given: Sequence[str] | None,
-    needed: Sequence[str],
-    optional: Sequence[str] = (),
-) -> Columns:
-    """Other columns are not looked at, whatever they hold."""
-    names = column_names(site.led_ids)
-    layout = find_layout(_sheets(path), names, given, str(path))
-    found = find_columns(layout, names, [*needed, *optional])
-    if lacking := [name for name in needed if name not in found]:
-        raise InputError(describe_lack(layout, lacking))
-    rows, numbers = _read_numbers(layout, {name: index for name, (index, _) in found.items()})
-    units = {name: unit for name, (_, unit) in found.items()}
-    values = {name: _in_si(numbers[:, at], name, units[name]) for at, name in enumerate(found)}
-    return Columns(layout, rows, values, units)
+class TableFile:
+    """A table whose header has been found. A column is not looked at until it is asked for."""
+
+    def __init__(self, path: Path, site: Site, given: Sequence[str] | None) -> None:
+        self.names = ColumnNames(site.led_ids)
+        self.layout = find_layout(_sheets(path), self.names, given, str(path))
+        found = filter(None, map(self.names.read, self.layout.headings))
+        self._ours = {column.name for column in found if self.names.is_ours(column.name)}
+
+    def has(self, *names: str) -> bool:
+        """Whether all these columns of ours are there."""
+        return self._ours.issuperset(names)
+
+    def read(self, needed: Sequence[str], optional: Sequence[str] = ()) -> Columns:
+        found = find_columns(self.layout, self.names, [*needed, *optional])
+        if lacking := [name for name in needed if name not in found]:
+            raise InputError(describe_lack(self.layout, lacking))
+        rows, numbers = _read_numbers(self.layout, {name: at for name, (at, _) in found.items()})
+        units = {name: unit for name, (_, unit) in found.items()}
+        values = {
+            name: _in_si(numbers[:, at], name, self.names.units(name).get(units[name], 1.0))
+            for at, name in enumerate(found)
+        }
+        return Columns(self.layout, rows, values, units)
+
+
+def led_columns(site: Site) -> tuple[list[str], list[str]]:
+    """The LEDs whose columns a table needs, and the disabled ones, whose columns it may lack."""
+    needed = [led.id for led in site.leds if getattr(led, "enabled", True)]
+    return needed, [led_id for led_id in site.led_ids if led_id not in needed]
 
 
 def describe_lack(layout: Layout, lacking: Sequence[str]) -> str:
@@ -127,8 +140,7 @@ def _check_unnamed(layout: Layout, first_cells: list[str], numbers: Floats) -> N
         )
 
 
-def _in_si(values: Floats, name: str, unit: str) -> Floats:
-    size = UNITS_BY_COLUMN.get(name, {}).get(unit, 1.0)
+def _in_si(values: Floats, name: str, size: float) -> Floats:
     if size == 1.0:
         return values
     if name == "t":

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from vlp_calibration.column_names import UNITS_BY_COLUMN, Column, read_heading
+from vlp_calibration.column_names import Column, ColumnNames
 from vlp_calibration.tables.numbers import is_missing, is_number
 from vlp_calibration.tables.sheets import MOST_COLUMNS, Sheet, quoted, starts_a_comment
 from vlp_positioning.errors import InputError
@@ -32,7 +32,7 @@ class Layout:
 
 
 def find_layout(
-    sheets: Sequence[Sheet], names: Mapping[str, str], given: Sequence[str] | None, file: str
+    sheets: Sequence[Sheet], names: ColumnNames, given: Sequence[str] | None, file: str
 ) -> Layout:
     """By the header, or by the first row of numbers if the headings are `given`."""
     tops = [(sheet, _top(sheet)) for sheet in sheets]
@@ -55,17 +55,17 @@ def find_layout(
 
 
 def find_columns(
-    layout: Layout, names: Mapping[str, str], wanted: Sequence[str]
+    layout: Layout, names: ColumnNames, wanted: Sequence[str]
 ) -> dict[str, tuple[int, str]]:
     """The index and the unit of each wanted column that the table has."""
     found: dict[str, list[tuple[int, str]]] = {}
     for index, heading in enumerate(layout.headings):
-        column = read_heading(heading, names)
+        column = names.read(heading)
         if column and column.name in wanted:
             found.setdefault(column.name, []).append((index, column.unit))
     columns = {}
     for name, places in found.items():
-        units = UNITS_BY_COLUMN.get(name)
+        units = names.units(name)
         usable = [(at, unit) for at, unit in places if not (units and unit) or unit in units]
         if len(usable) > 1:
             first, second = (index + 1 for index, _ in usable[:2])
@@ -78,9 +78,19 @@ def find_columns(
         elif name != "t" or not _is_temperature(places[0][1]):
             raise InputError(
                 f"{layout.origin}: the unit of {quoted(layout.headings[places[0][0]])} is not "
-                f"known. Use {'s, ms, us or ns' if name == 't' else 'm, cm, mm, in or ft'}."
+                f"known. Use {_usual_units(units)}."
             )
     return columns
+
+
+def _usual_units(units: Mapping[str, float]) -> str:
+    return (
+        "s, ms, us or ns"
+        if "s" in units
+        else "m, cm, mm, in or ft"
+        if "m" in units
+        else "rad or deg"
+    )
 
 
 def _is_temperature(unit: str) -> bool:
@@ -100,22 +110,22 @@ def _top(sheet: Sheet) -> Top:
     return top
 
 
-def _known(cells: Sequence[str], names: Mapping[str, str]) -> int:
-    columns = (read_heading(cell, names) for cell in cells if cell and not cell[0].isdigit())
+def _known(cells: Sequence[str], names: ColumnNames) -> int:
+    columns = (names.read(cell) for cell in cells if cell and not cell[0].isdigit())
     return len({column.name for column in columns if column})
 
 
-def _agrees(header: Sequence[str], given: Sequence[str], names: Mapping[str, str]) -> bool:
+def _agrees(header: Sequence[str], given: Sequence[str], names: ColumnNames) -> bool:
     """Whether the header says nothing that the given headings do not."""
     for heading, other in zip(header, given, strict=False):
-        said = read_heading(heading, names)
-        meant = read_heading(other, names)
+        said = names.read(heading)
+        meant = names.read(other)
         if said and not (meant and said in (meant, Column(meant.name))):
             return False
     return len(header) >= len(given)
 
 
-def _find_header(tops: list[tuple[Sheet, Top]], names: Mapping[str, str]) -> Layout | None:
+def _find_header(tops: list[tuple[Sheet, Top]], names: ColumnNames) -> Layout | None:
     """The row that names most columns; of several, the last before the numbers begin."""
     candidates = []
     for sheet, top in tops:
@@ -134,7 +144,7 @@ def _find_header(tops: list[tuple[Sheet, Top]], names: Mapping[str, str]) -> Lay
     return _header_at(sheet, top, at, names)
 
 
-def _header_at(sheet: Sheet, top: Top, at: int, names: Mapping[str, str]) -> Layout:
+def _header_at(sheet: Sheet, top: Top, at: int, names: ColumnNames) -> Layout:
     row, headings = top[at]
     if len(headings) > MOST_COLUMNS:
         raise InputError(
@@ -143,7 +153,7 @@ def _header_at(sheet: Sheet, top: Top, at: int, names: Mapping[str, str]) -> Lay
         )
     if sheet.separator == " " and headings[0] in ("#", "%"):
         headings = headings[1:]
-    named = [index for index, heading in enumerate(headings) if read_heading(heading, names)]
+    named = [index for index, heading in enumerate(headings) if names.read(heading)]
     for above, cells in top[:at]:
         if len(cells) > named[-1] > 0 and all(is_number(cells[index]) for index in named):
             raise InputError(
@@ -155,19 +165,17 @@ def _header_at(sheet: Sheet, top: Top, at: int, names: Mapping[str, str]) -> Lay
     return Layout(sheet, headings, row, row + 1)
 
 
-def _with_units(
-    headings: list[str], below: list[str], names: Mapping[str, str]
-) -> list[str] | None:
+def _with_units(headings: list[str], below: list[str], names: ColumnNames) -> list[str] | None:
     """The headings joined with the row below, if that is a row of units or dashes."""
     if any(is_number(cell) for cell in below):
         return None
     units = [cell.strip("()[]-=:") for cell in below] + [""] * len(headings)
     pairs = list(zip(headings, units, strict=False))
-    suffixed = (read_heading(f"{heading}_{unit}", names) for heading, unit in pairs if unit)
+    suffixed = (names.read(f"{heading}_{unit}") for heading, unit in pairs if unit)
     if any(units) and not any(column and column.unit for column in suffixed):
         return None
     return [
-        f"{heading} ({unit})" if unit and read_heading(f"{heading} ({unit})", names) else heading
+        f"{heading} ({unit})" if unit and names.read(f"{heading} ({unit})") else heading
         for heading, unit in pairs
     ]
 
@@ -211,9 +219,8 @@ def _refuse_rival_worksheets(sheets: list[Sheet]) -> None:
         )
 
 
-def _no_header(names: Mapping[str, str], file: str) -> InputError:
-    plain = [name for name in names.values() if name not in ("z", "t", "frames")]
-    example = ",".join(name for name in plain if not name.endswith("_sd"))
+def _no_header(names: ColumnNames, file: str) -> InputError:
+    example = ",".join(["x", "y", *names.led_ids])
     return InputError(
         f"{file} has no header that names its columns. Add a first line such as {example} "
         f"or name them in their order with --columns {example}"

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from vlp_calibration.column_names import ATTITUDE, ODOMETRY
 from vlp_calibration.tables.sheets import Sheet, quoted
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats
@@ -107,6 +108,8 @@ class NumberReader:
 def _remedy(column: str) -> str:
     if column in ("x", "y", "z"):
         return f"Write the number alone, and any unit in the heading, as in {column} (cm)."
+    if column in (*ODOMETRY, *ATTITUDE):
+        return "Leave the cell empty if this row has no odometry."
     if column == "t":
         return "Give the time in seconds, or rename the column to have it ignored."
     return f"Leave the cell empty if {column} was not measured."
