@@ -6,8 +6,9 @@ PYTHON ?= python3
 demo: .venv-demo/installed
 	@.venv-demo/bin/vlpd demo
 
+# Each worker takes a run of neighbouring tests, which share fitted maps, and steals when idle.
 test: .venv/installed
-	.venv/bin/pytest $(PYTEST_ARGS)
+	.venv/bin/pytest --numprocesses auto --dist worksteal $(PYTEST_ARGS)
 
 lint: .venv/installed
 	.venv/bin/ruff check .

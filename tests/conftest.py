@@ -2,6 +2,8 @@ import os
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The tests start hundreds of processes, and each would otherwise compile what it imports.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -24,7 +26,15 @@ def pytest_addoption(parser):
     parser.addoption("--no-skips", action="store_true", help="fail if any test is skipped")
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Two for each core, since the system tests spend half their time waiting on real clocks."""
+    return int(os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", min(2 * (os.cpu_count() or 1), 8)))
+
+
 def pytest_sessionfinish(session):
+    if hasattr(session.config, "workerinput"):
+        return  # a worker's skips are counted by the process that started it
     reporter = session.config.pluginmanager.get_plugin("terminalreporter")
     if session.config.getoption("--no-skips") and reporter.stats.get("skipped"):
         reporter.write_line("\nSkipped tests count as failures with --no-skips.", red=True)
