@@ -19,45 +19,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from vlp_calibration.map_schema import FORMAT_VERSION, Arrays, describe, rebuild
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Settings, Site
-from vlp_positioning.light_map import LightMap, Trust, Validation
-from vlp_positioning.maps.light import Light
-from vlp_positioning.maps.raster import Grid, Raster
-from vlp_positioning.paper.methods import (
-    KappaMap,
-    LeastSquares,
-    NeighbourFingerprint,
-    SvrFingerprint,
-)
-from vlp_positioning.paper.neighbours import NeighbourMap
+from vlp_positioning.light_map import LightMap
 
-FORMAT_VERSION = 1
 MAP_NAME = "map.npz"
 PREVIOUS_NAME = "map.previous.npz"
-
-# The only classes a file can name. Their names and fields are part of the format.
-_PARTS = {
-    part.__name__: part
-    for part in (
-        Grid,
-        KappaMap,
-        LeastSquares,
-        Light,
-        LightMap,
-        NeighbourFingerprint,
-        NeighbourMap,
-        Raster,
-        SvrFingerprint,
-        Trust,
-        Validation,
-    )
-}
 _REFIT = "Run `vlpd fit` to make it again from the survey."
-
-Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,10 +60,10 @@ def save_map(
     survey_digest: str | None,
 ) -> StoredMap:
     """Make this the map in use, and keep the one it replaces."""
-    arrays: Arrays = {}
+    description, arrays = describe(light_map)
     header = {
         "version": FORMAT_VERSION,
-        "map": _flatten(light_map, arrays),
+        "map": description,
         "survey_id": survey_id,
         "survey_digest": survey_digest,
         "fitted_unix_s": time.time(),
@@ -110,9 +80,9 @@ def save_map(
 
 
 def load_map(state_dir: Path, site: Site) -> StoredMap | None:
-    """The map in use, with its LEDs in the site's order, or None if there is none yet."""
+    """The map in use, of the site's enabled LEDs in their order, or None if there is none yet."""
     path = state_dir / MAP_NAME
-    stored = _read(path)
+    stored = read_map(path)
     return None if stored is None else _fitted_to(stored, site, path)
 
 
@@ -120,7 +90,7 @@ def restore_previous_map(state_dir: Path, site: Site) -> StoredMap:
     """Exchange the map in use with the one before it."""
     path = state_dir / PREVIOUS_NAME
     with _writing(state_dir):
-        stored = _read(path)
+        stored = read_map(path)
         if stored is None:
             raise InputError(
                 f"{path}: there is no previous map. "
@@ -132,42 +102,26 @@ def restore_previous_map(state_dir: Path, site: Site) -> StoredMap:
 
 
 def _inputs(site: Site, settings: Settings) -> dict[str, str]:
-    """The parts of the site file that a fit reads, by the name a user knows them by."""
-    inputs = {
+    """The parts of the site file that a fit reads, by the name a user knows them by.
+
+    Stored maps are compared with these lists. So a new key may join one only when it is set, or
+    every map would become stale.
+    """
+    receiver = site.receiver
+    limits = [receiver.floor, receiver.ceiling, receiver.noise_sd]
+    optics = [receiver.area_cm2, receiver.fov_deg, receiver.refractive_index]
+    inputs: dict[str, list[float | str | None]] = {
         "x_m or y_m": [*site.x_m, *site.y_m],
-        "[receiver]": dataclasses.astuple(site.receiver),
+        "[receiver]": [receiver.height_m, *limits, *optics],
         "method, model or k": [settings.method, settings.model, settings.k],
     }
     for led in site.leds:
-        inputs[f"LED {led.id}"] = [*(led.position_m or ()), led.power_w, led.order]
+        lamp: list[float | str | None] = [*(led.position_m or ()), led.power_w, led.order]
+        inputs[f"LED {led.id}"] = lamp if led.enabled else ["disabled"]
     return {
         name: json.dumps([float(value) if isinstance(value, int) else value for value in values])
         for name, values in inputs.items()
     }
-
-
-def _flatten(value: Any, arrays: Arrays) -> Any:
-    """`value` as JSON, with each array moved into `arrays`."""
-    if isinstance(value, np.ndarray):
-        name = f"array{len(arrays)}"
-        arrays[name] = np.ascontiguousarray(value)
-        return {"array": name}
-    if dataclasses.is_dataclass(value):
-        names = [field.name for field in dataclasses.fields(value)]
-        fields = {name: _flatten(getattr(value, name), arrays) for name in names}
-        return {"part": type(value).__name__, "fields": fields}
-    return value
-
-
-def _rebuild(value: Any, arrays: Arrays) -> Any:
-    if isinstance(value, list):
-        return tuple(value)
-    if not isinstance(value, dict):
-        return value
-    if "array" in value:
-        return arrays[value["array"]]
-    fields = {name: _rebuild(field, arrays) for name, field in value["fields"].items()}
-    return _PARTS[value["part"]](**fields)
 
 
 def _checksum(description: object, arrays: Arrays) -> str:
@@ -183,7 +137,8 @@ def _stored(header: dict[str, Any], light_map: LightMap) -> StoredMap:
     return StoredMap(light_map, **{name: header[name] for name in names})
 
 
-def _read(path: Path) -> StoredMap | None:
+def read_map(path: Path) -> StoredMap | None:
+    """The map as it was stored, whether or not it suits the site file as that is now."""
     try:
         file = path.open("rb")
     except FileNotFoundError:
@@ -199,30 +154,27 @@ def _read(path: Path) -> StoredMap | None:
         if header["version"] <= FORMAT_VERSION:
             if header.pop("checksum") != _checksum(header, arrays):
                 raise ValueError("wrong checksum")
-            return _stored(header, _rebuild(header["map"], arrays))
+            return _stored(header, rebuild(header["version"], header["map"], arrays))
     except Exception as error:  # zipfile, numpy and json each fail in many ways on damaged bytes
         raise InputError(f"{path}: the map is damaged. {_REFIT}") from error
     raise InputError(
         f"{path}: the map has format {header['version']}, from a newer vlpd; this one reads "
-        f"format {FORMAT_VERSION}. Upgrade vlpd, or run `vlpd fit` to make the map again."
+        f"formats up to {FORMAT_VERSION}. Upgrade vlpd, or run `vlpd fit` to make the map again."
     )
 
 
 def _fitted_to(stored: StoredMap, site: Site, path: Path) -> StoredMap:
-    light_map = stored.light_map
-    if set(light_map.led_ids) != set(site.led_ids):
-        raise InputError(
-            f"{path}: the map is for LEDs {', '.join(light_map.led_ids)}, but the site file has "
-            f"{', '.join(site.led_ids)}. Correct the site file, or run `vlpd fit` on a survey "
-            "of these LEDs."
-        )
+    try:
+        light_map = stored.light_map.for_site(site)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     if not math.isclose(light_map.height_m, site.receiver.height_m, abs_tol=1e-6):
         raise InputError(
             f"{path}: the map is for height_m = {light_map.height_m:g}, but the site file has "
-            f"{site.receiver.height_m:g}. Correct the site file, or survey at the new height "
-            "with `vlpd calibrate`."
+            f"{site.receiver.height_m:g}. Correct the site file, or run `vlpd fit` to carry the "
+            "survey to the new height."
         )
-    return dataclasses.replace(stored, light_map=light_map.reordered(site.led_ids))
+    return dataclasses.replace(stored, light_map=light_map)
 
 
 @contextmanager
@@ -268,7 +220,7 @@ def _install(state_dir: Path, content: bytes, map_id: str) -> None:
 def _is_worth_keeping(path: Path, new_id: str) -> bool:
     """A damaged map, or the same map again, must not push out the previous one."""
     try:
-        stored = _read(path)
+        stored = read_map(path)
     except InputError:
         return False
     return stored is not None and stored.id != new_id

@@ -1,8 +1,8 @@
 """The site as plain data. The frame is right-handed, in metres, with z up."""
 
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +18,17 @@ ROUNDING = 1e-6  # boards send 32-bit floats, so a reading at a limit may miss i
 
 @dataclass(frozen=True)
 class Led:
-    """A ceiling light that points straight down. `order` is its Lambertian order."""
+    """A ceiling light that points straight down. `order` is its Lambertian order.
+
+    One that is not `enabled` keeps its column in frames and surveys, and is otherwise ignored.
+    """
 
     id: str
     position_m: tuple[float, float, float] | None = None
     frequency_hz: float | None = None
     power_w: float | None = None
     order: float | None = None
+    enabled: bool = True
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,14 @@ class Site:
     @property
     def led_ids(self) -> tuple[str, ...]:
         return tuple(led.id for led in self.leds)
+
+    @property
+    def enabled(self) -> Mask:
+        """Which columns of a frame or a survey are used."""
+        return np.array([led.enabled for led in self.leds], dtype=bool)
+
+    def without_disabled(self) -> Self:
+        return replace(self, leds=tuple(led for led in self.leds if led.enabled))
 
     @property
     def low_m(self) -> Floats:

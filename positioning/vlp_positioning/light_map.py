@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vlp_positioning.geometry import Floats, Method
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Floats, Method, Site
 from vlp_positioning.maps.light import Light
 from vlp_positioning.maps.raster import Raster
 from vlp_positioning.paper.methods import LeastSquares, PaperMethod
@@ -16,14 +17,18 @@ from vlp_positioning.paper.methods import LeastSquares, PaperMethod
 class Trust:
     """What cross-validation on the survey showed the solver's own figures to be worth.
 
-    The covariance is `scale` times the solver's, plus `slip_m`² on each axis for errors that look
-    like a true move and so leave no misfit, such as a tilted photodiode. `misfit` is that of a
-    usual frame, per degree of freedom.
+    The covariance is `scale` times the solver's, plus `error_floor_m`² on each axis for errors
+    that look like a true move and so leave no residual, such as a tilted photodiode.
+    `reduced_chi2` is that of a usual frame.
     """
 
     scale: float = 1.0
-    slip_m: float = 0.0
-    misfit: float = 1.0
+    error_floor_m: float = 0.0
+    reduced_chi2: float = 1.0
+
+    # Earlier names, which scripts may use.
+    slip_m = property(lambda self: self.error_floor_m)
+    misfit = property(lambda self: self.reduced_chi2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +54,9 @@ class Validation:
 class LightMap:
     """All that locating needs, fitted from a survey.
 
-    Every frame is judged against `light`. With model `gp` that also gives the position; otherwise
-    `paper` does. `outlook` has two channels: the median error to expect, in metres, and the share
-    of the covariance that is noise.
+    Every frame is judged against `light`. That also gives the position, unless `paper` holds one
+    of the paper's methods. `outlook` is the predicted error, which `expected_error_m` and
+    `noise_share_at` read. `led_ids` leaves out the LEDs that were disabled.
     """
 
     led_ids: tuple[str, ...]
@@ -76,8 +81,23 @@ class LightMap:
         """The median error of one fix at (x, y) points, shape (points,)."""
         return self.outlook.at(_as_points(points_m))[:, 0]
 
+    def noise_share_at(self, x_m: float, y_m: float) -> float:
+        """The share of a fix's variance that is new in every frame, at a place in the site."""
+        return self.outlook.values.item(self.outlook.grid.nearest_to(x_m, y_m), 1)
+
+    def for_site(self, site: Site) -> Self:
+        """The map of the site's enabled LEDs, in the site's order."""
+        enabled = site.without_disabled().led_ids
+        if set(enabled) <= set(self.led_ids) <= set(site.led_ids):
+            return self.reordered(enabled)
+        raise InputError(
+            f"The map is for LEDs {', '.join(self.led_ids)}, but the site file has "
+            f"{', '.join(enabled)}. After adding a lamp, run `vlpd relearn`. After enabling one, "
+            "run `vlpd fit`. To drop one, keep its [[led]] and set enabled = false."
+        )
+
     def reordered(self, led_ids: tuple[str, ...]) -> Self:
-        """The same map, for frames that list the same LEDs in this order."""
+        """The same map, for frames that list these of its LEDs, in this order."""
         if led_ids == self.led_ids:
             return self
         columns = np.array([self.led_ids.index(led) for led in led_ids])

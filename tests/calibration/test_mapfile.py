@@ -142,9 +142,9 @@ def rewrite(path, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda header, arrays: header.update(version=2), "format 2, from a newer vlpd"),
-        (lambda header, arrays: arrays["array2"].fill(1), "damaged"),
-        (lambda header, arrays: arrays.update(array2=np.array([print], dtype=object)), "damaged"),
+        (lambda header, arrays: header.update(version=3), "format 3, from a newer vlpd"),
+        (lambda header, arrays: arrays["map.light.rss.values"].fill(1), "damaged"),
+        (lambda header, arrays: arrays.update(extra=np.array([print], dtype=object)), "damaged"),
     ],
     ids=["newer", "edited", "pickled"],
 )

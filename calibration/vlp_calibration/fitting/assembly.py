@@ -12,10 +12,12 @@ from vlp_calibration.fitting.requirements import (
     given_powers,
     has_led_positions,
     usable_survey,
+    without_disabled,
 )
 from vlp_calibration.fitting.validation import learn_trust, locate_left_out, outlook
 from vlp_positioning.geometry import Floats, Settings, Site
 from vlp_positioning.light_map import LightMap, Trust, Validation
+from vlp_positioning.maps.beams import Beams
 from vlp_positioning.maps.channel import Walls, direct_gain
 from vlp_positioning.maps.light import Light
 from vlp_positioning.maps.raster import Grid, Raster
@@ -35,6 +37,7 @@ _WALL_NODES = 400
 
 
 def assemble(site: Site, survey: Survey | None, settings: Settings, progress: Progress) -> LightMap:
+    site, survey = without_disabled(site, survey)
     check_settings(site, settings)
     powers_w = given_powers(site)
     if settings.method == "nls" and powers_w is not None and (survey is None or len(survey) < 4):
@@ -151,6 +154,14 @@ def _rescaled(raster: Raster, error_factor: float) -> Raster:
     return Raster.of(raster.grid, raster.values * np.array([error_factor, 1.0]))
 
 
+def _given_beams(site: Site, powers_w: Floats) -> Beams:
+    centre_m, drop_m = site.led_positions_m[:, :2], site.led_positions_m[:, 2]
+    orders = np.array([1.0 if led.order is None else led.order for led in site.leds])
+    peaks = powers_w * direct_gain(centre_m, site).diagonal()
+    leds = len(site.leds)
+    return Beams(leds, np.arange(leds), centre_m, drop_m - site.receiver.height_m, orders, peaks)
+
+
 def _from_optics(site: Site, powers_w: Floats) -> LightMap:
     """The paper's NLS with no survey. Frames are judged against a room with middling walls."""
     receiver = site.receiver
@@ -163,9 +174,8 @@ def _from_optics(site: Site, powers_w: Floats) -> LightMap:
     inside_m = np.clip(coarse.nodes_m(), site.low_m + 0.05, site.high_m - 0.05)
     walls = Raster.of(coarse, powers_w * Walls(site, 1.0).gain(inside_m)).at(grid.nodes_m())
     sd = np.sqrt(noise_sd**2 + (_REFLECTANCE_SD * walls) ** 2 + (_POWER_SD * direct) ** 2)
-    light = Light(
-        Raster.of(grid, direct + _REFLECTANCE * walls), Raster.of(grid, sd), noise_sd, drop_m
-    )
+    rss = Raster.of(grid, direct + _REFLECTANCE * walls)
+    light = Light(rss, Raster.of(grid, sd), noise_sd, drop_m, _given_beams(site, powers_w))
     sensor_sd = Raster.of(coarse, np.tile(noise_sd, (len(coarse), 1)))
     return LightMap(
         led_ids=site.led_ids,

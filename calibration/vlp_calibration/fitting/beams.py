@@ -11,6 +11,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from vlp_positioning.geometry import Floats, Led, Site
+from vlp_positioning.maps.beams import Beams
 
 # The columns of a beam's parameters. Those that must stay positive are logarithms.
 _PEAK, _FALLOFF, _X, _Y, _HEIGHT, _GLOW = range(6)
@@ -31,7 +32,7 @@ _DIM = 0.01  # of the brightest readings: below this, noise no longer shrinks wi
 
 
 @dataclass(frozen=True, eq=False)
-class Beams:
+class BeamFit:
     """`parameters` and their prior `sd` are (LEDs, 6)."""
 
     parameters: Floats
@@ -46,6 +47,13 @@ class Beams:
         """The usual height above the receiver, which sets the scale of every feature of the map."""
         return float(np.exp(np.median(self.parameters[:, _HEIGHT])))
 
+    def lamps(self, unit: float) -> Beams:
+        """The direct light alone, in the board's units of RSS."""
+        leds = len(self.parameters)
+        falloff, drop_m = np.exp(self.parameters[:, [_FALLOFF, _HEIGHT]]).T
+        centre_m = self.parameters[:, [_X, _Y]]
+        return Beams(leds, np.arange(leds), centre_m, drop_m, 2 * falloff - 3, unit * self.peaks)
+
     def at(self, points_m: Floats) -> Floats:
         """RSS, shape (points, LEDs)."""
         return np.column_stack([_beam(beam, points_m)[0] for beam in self.parameters])
@@ -56,7 +64,7 @@ class Beams:
         return rss, slopes * self.sd[led]
 
 
-def fit_beams(site: Site, points_m: Floats, rss: Floats, floor: float) -> Beams:
+def fit_beams(site: Site, points_m: Floats, rss: Floats, floor: float) -> BeamFit:
     """`rss` is NaN where missing, and like `floor` in a unit that makes bright readings about 1."""
     chosen = np.random.default_rng(0).permutation(len(points_m))[:_MOST_POINTS]
     readings = []
@@ -77,7 +85,7 @@ def fit_beams(site: Site, points_m: Floats, rss: Floats, floor: float) -> Beams:
         scatter = max(1.7 * float(np.median(np.abs(misses))), 1e-3)
         means[:, _SHAPE] = given[:, _SHAPE] + np.median((beams - given)[:, _SHAPE], axis=0)
         sd[:, _SHAPE] = _SIBLING_SD
-    return Beams(beams, np.minimum(sd, 0.5))
+    return BeamFit(beams, np.minimum(sd, 0.5))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from vlp_calibration.fitting.beams import fit_beams
+from vlp_calibration.fitting.coverage import beyond_survey
 from vlp_calibration.fitting.process import Process
 from vlp_calibration.fitting.sensor import SensorNoise
 from vlp_positioning.geometry import ROUNDING, Floats, Site
@@ -114,6 +115,8 @@ def _fit(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpFit
         sd=Raster.of(rough, unit * np.sqrt(scatter)),
         noise_sd=unit * np.sqrt(dark),
         drop_m=beams.height_m,
+        beams=beams.lamps(unit),
+        beyond_survey_m=beyond_survey(survey.points_m, rough, beams.height_m),
     )
     left_out = LeftOut(
         misses=unit * np.where(hidden, 0.0, misses),

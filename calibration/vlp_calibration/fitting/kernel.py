@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import lapack
 
-from vlp_calibration.fitting.beams import Beams
+from vlp_calibration.fitting.beams import BeamFit
 from vlp_positioning.geometry import Floats, Mask
 from vlp_positioning.paper.neighbours import distances_m
 
@@ -39,7 +39,7 @@ class Places:
     leeway: Floats
 
     @classmethod
-    def of(cls, beams: Beams, led: int, points_m: Floats) -> Self:
+    def of(cls, beams: BeamFit, led: int, points_m: Floats) -> Self:
         beam, leeway = beams.with_leeway(led, points_m)
         peak = beams.peaks[led]
         root = np.sqrt(np.maximum(beam / peak, 1e-4))

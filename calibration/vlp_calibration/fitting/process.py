@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from vlp_calibration.fitting.beams import Beams
+from vlp_calibration.fitting.beams import BeamFit
 from vlp_calibration.fitting.kernel import Kernel, Places, Sample, learn_kernel, likeness
 from vlp_calibration.fitting.tiles import Tile, cut_tiles
 from vlp_positioning.geometry import Floats, Mask
@@ -23,7 +23,7 @@ class Process:
     """
 
     def __init__(
-        self, beams: Beams, points_m: Floats, misses: Floats, hidden: Mask, known_variance: Floats
+        self, beams: BeamFit, points_m: Floats, misses: Floats, hidden: Mask, known_variance: Floats
     ) -> None:
         self._beams, self._points_m = beams, points_m
         self._misses, self._hidden, self._known_variance = misses, hidden, known_variance
@@ -93,7 +93,7 @@ class _Blend:
     """The weighted mean of what the tiles predict at some nodes."""
 
     def __init__(
-        self, beams: Beams, nodes_m: Floats, predict: Callable[[Sample, Places, Floats], Floats]
+        self, beams: BeamFit, nodes_m: Floats, predict: Callable[[Sample, Places, Floats], Floats]
     ) -> None:
         self._beams, self._nodes_m, self._predict = beams, nodes_m, predict
         self._total = np.zeros((len(nodes_m), len(beams.peaks)))

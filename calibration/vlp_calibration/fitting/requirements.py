@@ -18,6 +18,7 @@ _LEAST_CHANGE = 0.02
 
 def fewest_points(site: Site, settings: Settings) -> int:
     """The smallest survey that `fit` takes. Zero means that it needs none."""
+    site = site.without_disabled()
     if settings.method == "nls" and given_powers(site) is not None:
         return 0
     fewest = _FEWEST_WITH_LED_POSITIONS if has_led_positions(site) else _FEWEST_WITHOUT
@@ -34,6 +35,18 @@ def given_powers(site: Site) -> Floats | None:
     if has_led_positions(site) and site.receiver.area_cm2 and all(powers_w):
         return np.array(powers_w, dtype=float)
     return None
+
+
+def without_disabled(site: Site, survey: Survey | None) -> tuple[Site, Survey | None]:
+    """Both with the enabled LEDs only, if the survey has the site's shape."""
+    if survey is None:
+        return site.without_disabled(), None
+    if survey.rss.shape != (len(survey), len(site.leds)) or not np.isfinite(survey.points_m).all():
+        raise InputError(
+            f"The survey needs an x, a y and {len(site.leds)} readings at every point. "
+            "Read it with the site file that it is to be fitted for."
+        )
+    return site.without_disabled(), survey.select_leds(site.enabled)
 
 
 def check_settings(site: Site, settings: Settings) -> None:
@@ -63,11 +76,6 @@ def usable_survey(site: Site, survey: Survey | None, settings: Settings) -> Surv
             "There is no survey to fit. Walk one with `vlpd calibrate`, "
             "or read a table with `vlpd survey import`."
         )
-    if survey.rss.shape != (len(survey), len(site.leds)) or not np.isfinite(survey.points_m).all():
-        raise InputError(
-            f"The survey needs an x, a y and {len(site.leds)} readings at every point. "
-            "Read it with the site file that it is to be fitted for."
-        )
     ceiling = np.inf if site.receiver.ceiling is None else site.receiver.ceiling
     rss = np.where(
         np.isfinite(survey.rss) & (survey.rss < ceiling * (1 - ROUNDING)), survey.rss, np.nan
@@ -89,7 +97,7 @@ def _check_readings(site: Site, rss: Floats) -> None:
         if count < _FEWEST_READINGS:
             raise InputError(
                 f"The survey has only {count} readings of {led} that are neither missing nor "
-                f"saturated. Survey again with {led} working, or take it out of the site file."
+                f"saturated. Survey again with {led} working, or give it enabled = false."
             )
     least = max(site.receiver.floor or 0.0, 0.0)
     brightest = np.nanmax(rss, axis=0)

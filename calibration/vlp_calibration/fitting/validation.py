@@ -133,6 +133,8 @@ def outlook(light: Light, sensor_sd: Raster, trust: Trust, floor: float | None) 
     total_m2 = np.trace(covs_m2, axis1=1, axis2=2)
     noise_m2 = np.square(covs_m2 @ slopes * (sensor_sd.at(nodes_m) / sd)[:, None]).sum(axis=(1, 2))
     # For a round Gaussian error, the median distance is √(ln 2) of the root mean square.
-    median_m = np.sqrt(math.log(2) * (trust.scale * total_m2 + 2 * trust.slip_m**2) / _MARGIN)
+    median_m = np.sqrt(
+        math.log(2) * (trust.scale * total_m2 + 2 * trust.error_floor_m**2) / _MARGIN
+    )
     share = np.minimum(noise_m2 / total_m2, _MOST_NOISE_SHARE)
     return Raster.of(grid, np.column_stack([median_m, share]))

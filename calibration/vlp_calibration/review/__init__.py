@@ -31,7 +31,8 @@ class Review:
 
 def review_survey(site: Site, survey: Survey, light_map: LightMap) -> Review:
     """Review a survey and the map fitted from it."""
-    validation = light_map.validation
+    validation = light_map.for_site(site).validation
+    site, survey = site.without_disabled(), survey.select_leds(site.enabled)
     if validation and light_map.model != "gp":
         # The paper's models place even sound points too far off to tell them from wrong ones.
         validation = fit(site, survey, Settings(model="gp")).validation
