@@ -17,17 +17,19 @@ class Survey:
     `points_m` is (points, 2). `rss` and `rss_sd`, the spread of one frame, are (points, LEDs) and
     NaN where unknown. `frames` is (points,): how many frames each mean is made of.
 
-    `height_m` is the photodiode's during the survey; None stands for the site's. `position_sd_m`
-    (points,) is how far each place may be off, per axis, where it was solved from odometry or from
-    the light itself. It is None for places that were measured.
+    The rest are (points,), or None for measured places at the site's height. `heights_m` is the
+    photodiode's. `place_sd_m` is the error, per axis, that a place solved from a drive shares with
+    its neighbours. `located` marks places that an earlier map gave: they can teach a map, but
+    cannot test it.
     """
 
     points_m: Floats
     rss: Floats
     rss_sd: Floats
     frames: NDArray[np.int64]
-    height_m: float | None = None
-    position_sd_m: Floats | None = None
+    heights_m: Floats | None = None
+    place_sd_m: Floats | None = None
+    located: Mask | None = None
 
     @classmethod
     def of(cls, points_m: ArrayLike, rss: ArrayLike) -> Self:
@@ -42,22 +44,18 @@ class Survey:
 
     def select(self, rows: NDArray[np.intp] | NDArray[np.bool_]) -> Self:
         """The points chosen by an index array or a mask."""
-        return replace(
-            self,
-            points_m=self.points_m[rows],
-            rss=self.rss[rows],
-            rss_sd=self.rss_sd[rows],
-            frames=self.frames[rows],
-            position_sd_m=None if self.position_sd_m is None else self.position_sd_m[rows],
-        )
+        columns = {name: each[rows] for name, each in vars(self).items() if each is not None}
+        return replace(self, **columns)
 
     def select_leds(self, columns: NDArray[np.intp] | Mask) -> Self:
         """The readings of these LEDs only, such as `Site.enabled`."""
         return replace(self, rss=self.rss[:, columns], rss_sd=self.rss_sd[:, columns])
 
     def digest(self) -> str:
-        """Names the readings, so that a map can tell whether it came from this survey."""
-        numbers = np.column_stack([self.points_m, self.rss, self.rss_sd, self.frames])
+        """Names the contents, so that a map can tell whether it came from this survey."""
+        extras = (self.heights_m, self.place_sd_m, self.located)
+        given = [each for each in extras if each is not None]
+        numbers = np.column_stack([self.points_m, self.rss, self.rss_sd, self.frames, *given])
         # NaN has many bit patterns, and zero has two.
         canonical = np.where(np.isnan(numbers), np.inf, numbers + 0.0).astype("<f8")
         return hashlib.sha256(canonical.tobytes()).hexdigest()

@@ -14,8 +14,8 @@ from vlp_positioning.geometry import Floats, Led, Site
 from vlp_positioning.maps.beams import Beams
 
 # The columns of a beam's parameters. Those that must stay positive are logarithms.
-_PEAK, _FALLOFF, _X, _Y, _HEIGHT, _GLOW = range(6)
-_SHAPE = [_FALLOFF, _HEIGHT, _GLOW]
+PEAK, FALLOFF, X, Y, HEIGHT, GLOW = range(6)
+_SHAPE = [FALLOFF, HEIGHT, GLOW]
 
 # How far a beam may lie from what the site file says, if it gives a position and if not; and
 # how far its shape may then lie from that of the other LEDs, which are mostly of one make.
@@ -40,27 +40,27 @@ class BeamFit:
 
     @property
     def peaks(self) -> Floats:
-        return np.exp(self.parameters[:, _PEAK])
+        return np.exp(self.parameters[:, PEAK])
 
     @property
     def height_m(self) -> float:
         """The usual height above the receiver, which sets the scale of every feature of the map."""
-        return float(np.exp(np.median(self.parameters[:, _HEIGHT])))
+        return float(np.exp(np.median(self.parameters[:, HEIGHT])))
 
     def lamps(self, unit: float) -> Beams:
         """The direct light alone, in the board's units of RSS."""
         leds = len(self.parameters)
-        falloff, drop_m = np.exp(self.parameters[:, [_FALLOFF, _HEIGHT]]).T
-        centre_m = self.parameters[:, [_X, _Y]]
+        falloff, drop_m = np.exp(self.parameters[:, [FALLOFF, HEIGHT]]).T
+        centre_m = self.parameters[:, [X, Y]]
         return Beams(leds, np.arange(leds), centre_m, drop_m, 2 * falloff - 3, unit * self.peaks)
 
     def at(self, points_m: Floats) -> Floats:
         """RSS, shape (points, LEDs)."""
-        return np.column_stack([_beam(beam, points_m)[0] for beam in self.parameters])
+        return np.column_stack([beam_with_slopes(beam, points_m)[0] for beam in self.parameters])
 
     def with_leeway(self, led: int, points_m: Floats) -> tuple[Floats, Floats]:
         """One LED's RSS, and how it moves with one prior sd of each parameter: (points, 6)."""
-        rss, slopes = _beam(self.parameters[led], points_m)
+        rss, slopes = beam_with_slopes(self.parameters[led], points_m)
         return rss, slopes * self.sd[led]
 
 
@@ -104,7 +104,7 @@ class _Readings:
         height_m, sd = z_m - site.receiver.height_m, _PLACED_SD.copy()
         if not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]:
             height_m, sd = min(_USUAL_HEIGHT_M, max(site.high_m - site.low_m)), _UNPLACED_SD.copy()
-        sd[[_X, _Y]] *= height_m
+        sd[[X, Y]] *= height_m
         return np.array([peak, falloff, x_m, y_m, math.log(height_m), 0]), sd
 
     def fit(self, start: Floats, mean: Floats, sd: Floats, scatter: float) -> Floats:
@@ -117,9 +117,9 @@ class _Readings:
             return np.vstack([self._misses(beam)[1] / scatter, np.diag(1 / sd)])
 
         starts = [start]
-        if math.dist(start[[_X, _Y]], self._brightest_m()) > math.exp(start[_HEIGHT]) / 2:
+        if math.dist(start[[X, Y]], self._brightest_m()) > math.exp(start[HEIGHT]) / 2:
             starts.append(mean.copy())
-            starts[1][[_X, _Y]] = self._brightest_m()
+            starts[1][[X, Y]] = self._brightest_m()
         fits = [
             least_squares(
                 misses, each, slopes, loss="cauchy", f_scale=2.5, x_scale=sd, ftol=1e-3, max_nfev=40
@@ -134,7 +134,7 @@ class _Readings:
 
     def _misses(self, beam: Floats) -> tuple[Floats, Floats]:
         """Compared as square roots, which suits constant and proportional noise passably."""
-        expected, slopes = _beam(beam, self.points_m)
+        expected, slopes = beam_with_slopes(beam, self.points_m)
         lowest = max(self.floor, -_DIM / 2)
         hidden = (self.rss <= lowest) & (expected <= lowest)
         root = np.sqrt(np.maximum(expected, -_DIM / 2) + _DIM)
@@ -148,13 +148,13 @@ class _Readings:
         return centre_m
 
 
-def _beam(beam: Floats, points_m: Floats) -> tuple[Floats, Floats]:
+def beam_with_slopes(beam: Floats, points_m: Floats) -> tuple[Floats, Floats]:
     """RSS (points,) and its slopes by the parameters (points, 6)."""
-    peak, falloff, height_m = np.exp(np.clip(beam[[_PEAK, _FALLOFF, _HEIGHT]], -20, 20))
-    along_x, along_y = ((points_m - beam[[_X, _Y]]) / height_m).T
+    peak, falloff, height_m = np.exp(np.clip(beam[[PEAK, FALLOFF, HEIGHT]], -20, 20))
+    along_x, along_y = ((points_m - beam[[X, Y]]) / height_m).T
     reach = along_x**2 + along_y**2
     direct = peak * (1 + reach) ** -falloff
-    rss = direct + peak * beam[_GLOW]
+    rss = direct + peak * beam[GLOW]
     steepness = 2 * falloff * direct / (1 + reach)
     slopes = [
         rss,

@@ -1,5 +1,6 @@
 """A second look at a fitted survey: what seems wrong with it, and what would improve it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,9 +8,9 @@ import numpy as np
 from vlp_calibration.fitting import fit
 from vlp_calibration.review.gaps import suggest_points
 from vlp_calibration.review.suspects import Suspect, find_suspects
-from vlp_calibration.review.verdict import give_verdict
+from vlp_calibration.review.verdict import Grade, give_grade, give_verdict
 from vlp_calibration.review.wiring import check_wiring
-from vlp_positioning.geometry import Settings, Site
+from vlp_positioning.geometry import Pair, Settings, Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
 
@@ -21,16 +22,20 @@ class Review:
     """`suspects` come worst first, and `suggestions_m` most helpful first.
 
     `wiring` has a sentence for each disagreement between the readings and the LED positions.
+    `grade` is the word that the `verdict` has for the map.
     """
 
     suspects: tuple[Suspect, ...]
-    suggestions_m: tuple[tuple[float, float], ...]
+    suggestions_m: tuple[Pair, ...]
     wiring: tuple[str, ...]
     verdict: str
+    grade: Grade = "unproven"
 
 
-def review_survey(site: Site, survey: Survey, light_map: LightMap) -> Review:
-    """Review a survey and the map fitted from it."""
+def review_survey(
+    site: Site, survey: Survey, light_map: LightMap, avoid_m: Sequence[Pair] = ()
+) -> Review:
+    """Review a survey and the map fitted from it. No point is suggested near one of `avoid_m`."""
     validation = light_map.for_site(site).validation
     site, survey = site.without_disabled(), survey.select_leds(site.enabled)
     if validation and light_map.model != "gp":
@@ -40,4 +45,5 @@ def review_survey(site: Site, survey: Survey, light_map: LightMap) -> Review:
     trusted = survey.select(np.delete(np.arange(len(survey)), [each.index for each in suspects]))
     wiring = check_wiring(site, trusted)
     verdict = give_verdict(site, survey, light_map, len(suspects), bool(wiring))
-    return Review(suspects, suggest_points(site, survey, light_map), wiring, verdict)
+    suggestions_m = suggest_points(site, survey, light_map, avoid_m)
+    return Review(suspects, suggestions_m, wiring, verdict, give_grade(light_map))

@@ -1,8 +1,10 @@
 """Where more survey points would help most."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.geometry import Floats, Pair, Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
 
@@ -10,6 +12,7 @@ _MOST_SUGGESTIONS = 4
 # Light changes too little over less than this for another point to teach the map anything.
 _SMALLEST_GAP_M = 0.35
 _WALL_MARGIN_M = 0.3
+_OBSTACLE_RADIUS_M = 0.5  # whatever made a person skip a point is about this large
 _CANDIDATES_PER_SIDE = 40
 
 
@@ -27,13 +30,15 @@ def gaps_m(places_m: Floats, survey: Survey) -> Floats:
 
 
 def suggest_points(
-    site: Site, survey: Survey, light_map: LightMap
-) -> tuple[tuple[float, float], ...]:
+    site: Site, survey: Survey, light_map: LightMap, avoid_m: Sequence[Pair]
+) -> tuple[Pair, ...]:
     """Places both far from the survey and poorly located. Each counts as surveyed for the next."""
     places_m = candidate_places(site)
     apart_m = gaps_m(places_m, survey)
+    for skipped_m in avoid_m:
+        apart_m[np.hypot(*(places_m - skipped_m).T) < _OBSTACLE_RADIUS_M] = 0
     errors_m = np.minimum(light_map.expected_error_m(places_m), np.hypot(*site.high_m - site.low_m))
-    chosen: list[tuple[float, float]] = []
+    chosen: list[Pair] = []
     while len(chosen) < _MOST_SUGGESTIONS and apart_m.max() >= _SMALLEST_GAP_M:
         # The root, since part of the error is the lights' geometry, which no survey can mend.
         gain = np.where(apart_m >= _SMALLEST_GAP_M, apart_m * np.sqrt(errors_m), -1.0)

@@ -1,16 +1,20 @@
 """What a survey is worth, in plain words."""
 
+from typing import Literal
+
 import numpy as np
 
 from vlp_calibration.review.gaps import candidate_places, gaps_m
 from vlp_calibration.review.suspects import MOST_SUSPECTS
 from vlp_calibration.review.words import length_in_words
 from vlp_positioning.geometry import Site
-from vlp_positioning.light_map import LightMap, Validation
+from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
 
+Grade = Literal["good", "fair", "poor", "unproven"]
+
 # The median and the 90th percentile of the error that each word allows.
-_GRADES_M = {"good": (0.15, 0.4), "fair": (0.35, 0.9)}
+_GRADES_M: dict[Grade, tuple[float, float]] = {"good": (0.15, 0.4), "fair": (0.35, 0.9)}
 # Fewer points are fitted almost exactly, so cross-validation flatters them.
 _FEWEST_TO_GRADE = 9
 _FAR_FROM_SURVEY_M = 1.5
@@ -24,7 +28,7 @@ def give_verdict(
     validation = light_map.validation
     unsurveyed = float(np.mean(gaps_m(candidate_places(site), survey) > _FAR_FROM_SURVEY_M))
     few = len(survey) < _FEWEST_TO_GRADE
-    grade = _grade(validation) if validation and not few else "unproven"
+    grade = give_grade(light_map)
     if miswired:
         sentences = ["Check the set-up first: the readings do not fit the LED positions."]
     elif suspects == 1:
@@ -53,7 +57,10 @@ def give_verdict(
     return " ".join(sentences)
 
 
-def _grade(validation: Validation) -> str:
+def give_grade(light_map: LightMap) -> Grade:
+    validation = light_map.validation
+    if validation is None or len(validation.errors_m) < _FEWEST_TO_GRADE:
+        return "unproven"
     for word, (median_m, p90_m) in _GRADES_M.items():
         if validation.median_m <= median_m and validation.p90_m <= p90_m:
             return word
