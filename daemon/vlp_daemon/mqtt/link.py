@@ -6,9 +6,10 @@ import select
 import ssl
 import threading
 import time
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import paho.mqtt.client as paho
 from paho.mqtt.reasoncodes import ReasonCode
@@ -46,6 +47,14 @@ class Message:
     retained: bool
 
 
+class Delivery(NamedTuple):
+    """A message on a topic that is listened to, with its arrival by both of our clocks."""
+
+    payload: bytes
+    monotonic_s: float
+    unix_s: float
+
+
 class BrokerLink:
     """Publishes and subscribes under vlp/<robot>/, at QoS 1. No method waits for the network.
 
@@ -78,6 +87,7 @@ class BrokerLink:
         self._perishable_in_flight: set[int] = set()
         self._retained: dict[str, Payload | None] = {}
         self._retained_due: set[str] = set()
+        self._listened: dict[str, deque[Delivery]] = {}
 
     def __enter__(self) -> Self:
         self._thread = start_thread("broker", self._stay_connected)
@@ -111,6 +121,18 @@ class BrokerLink:
                 broker = mqtt_client.broker_name(self._config)
                 return f"The link to {broker} has stalled. Poses are dropped until it answers."
             return self._failure
+
+    @property
+    def connected_for_s(self) -> float:
+        return time.monotonic() - self._connected_s if self.connected else 0.0
+
+    def listen(self, topic: str) -> deque[Delivery]:
+        """Where the newest messages on this whole topic will gather. Retained ones are left out."""
+        with self._lock:
+            self._listened[topic] = deque(maxlen=_MOST_UNREAD)
+            if self.connected and self._client:
+                self._client.subscribe(topic)
+            return self._listened[topic]
 
     def send_newest(self, batch: Mapping[str, Payload]) -> None:
         """Publish payloads, by leaf, that are worthless once old."""
@@ -250,6 +272,8 @@ class BrokerLink:
         for leaf in self._subscriptions:
             options = SubscribeOptions(qos=1, retainAsPublished=True) if self._mqtt5 else None
             client.subscribe(self._config.topic(leaf), qos=0 if options else 1, options=options)
+        for topic in self._listened:
+            client.subscribe(topic)
         self._retained_due.update(self._retained)
         self.connected, self._failure = True, None
         self.connections += 1
@@ -261,6 +285,10 @@ class BrokerLink:
         self._perishable_in_flight.discard(mid)
 
     def _on_message(self, _client: paho.Client, _data: object, got: paho.MQTTMessage) -> None:
-        if not self.inbox.full():
+        if got.topic in self._listened:
+            if not got.retain:
+                delivery = Delivery(bytes(got.payload), time.monotonic(), time.time())
+                self._listened[got.topic].append(delivery)
+        elif not self.inbox.full():
             leaf = got.topic.removeprefix(self._config.topic(""))
             self.inbox.put(Message(leaf, bytes(got.payload), got.retain))

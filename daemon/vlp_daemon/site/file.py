@@ -50,6 +50,14 @@ class MqttConfig:
 
 
 @dataclass(frozen=True)
+class OdometryConfig:
+    """The `[odometry]` section. `SiteFile.odometry_topic` gives the topic, with its default."""
+
+    topic: str | None = None
+    coast_m: float = 0.5
+
+
+@dataclass(frozen=True)
 class SiteFile:
     """A site file, read and checked, with every path made absolute."""
 
@@ -60,6 +68,11 @@ class SiteFile:
     state_dir: Path
     boards: tuple[BoardConfig, ...]
     mqtt: MqttConfig | None
+    odometry: OdometryConfig | None = None
+
+    @property
+    def odometry_topic(self) -> str:
+        return (self.odometry and self.odometry.topic) or self.need_mqtt().topic("odom")
 
     def need_boards(self) -> tuple[BoardConfig, ...]:
         if not self.boards:
@@ -125,6 +138,7 @@ def _site_file(path: Path, document: SiteDocument) -> SiteFile:
         state_dir=folder / document.site.state_dir,
         boards=tuple(_board(board, site, folder) for board in document.board),
         mqtt=_mqtt(document.mqtt, folder) if document.mqtt else None,
+        odometry=OdometryConfig(**dict(document.odometry)) if document.odometry else None,
     )
 
 

@@ -45,6 +45,14 @@ def _topic_level(text: str) -> str:
     return text
 
 
+def _topic(text: str) -> str:
+    if not text.isprintable() or any(sign in text for sign in "+#"):
+        raise ValueError(f"{text!r} is not one MQTT topic. Leave out +, # and control characters")
+    if re.fullmatch(r"vlp/[^/]+/(pose|status|ros/pose)", text):
+        raise ValueError(f"vlpd itself publishes {text!r}. Give the topic of the robot's wheels")
+    return text
+
+
 def _without_nul(text: str) -> str:
     if "\0" in text:
         raise ValueError("it holds a NUL character. Remove that")
@@ -110,6 +118,7 @@ class LedSection(Section):
     frequency_hz: Positive | None = None
     power_w: Positive | None = None
     order: Annotated[Number, Field(ge=0, le=1000)] | None = None
+    enabled: Flag = True
 
 
 class BoardSection(Section):
@@ -170,6 +179,11 @@ class MqttSection(Section):
         return self
 
 
+class OdometrySection(Section):
+    topic: Annotated[Text, AfterValidator(_topic)] | None = None
+    coast_m: Annotated[Positive, Field(le=LONGEST_SIDE_M)] = 0.5
+
+
 class PositioningSection(Section):
     method: Method = "da-nls"
     model: Model = "auto"
@@ -190,14 +204,17 @@ class SiteDocument(Section):
     board: Annotated[list[BoardSection], Field(max_length=MOST_BOARDS)] = []
     mqtt: MqttSection | None = None
     positioning: PositioningSection | None = None
+    odometry: OdometrySection | None = None
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
         _refuse_repeats("LEDs have, in some case, the id", (led.id for led in self.led))
         _refuse_repeats("boards have the id", (board.id for board in self.board))
         _refuse_repeats("boards have the port", (board.port for board in self.board))
+        if not any(led.enabled for led in self.led):
+            raise ValueError("every LED has enabled = false. Enable those that vlpd should use")
         for led in self.led:
-            if led.position_m and led.position_m[2] <= self.receiver.height_m:
+            if led.enabled and led.position_m and led.position_m[2] <= self.receiver.height_m:
                 raise ValueError(
                     f"{led.id} is at z = {led.position_m[2]:g}, not above the photodiode at "
                     f"height_m = {self.receiver.height_m:g}. Measure both from the same level"
@@ -214,4 +231,5 @@ SECTIONS: dict[str, type[Section]] = {
     "board": BoardSection,
     "mqtt": MqttSection,
     "positioning": PositioningSection,
+    "odometry": OdometrySection,
 }
