@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vlp_positioning.geometry import Site, photodiode_place
+from vlp_positioning.geometry import Floats, Site, photodiode_place
 
 _LAP_WAYPOINTS = 720
+# Each round of corner cutting halves the turn at a waypoint, so five leave about 3°.
+_ROUNDINGS = 5
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,10 @@ class Place:
 
     position_m: tuple[float, float]
     heading_rad: float = 0.0
+
+    @property
+    def pose(self) -> tuple[float, float, float]:
+        return (*self.position_m, self.heading_rad)
 
     def photodiode_m(self, offset_m: tuple[float, float]) -> tuple[float, float]:
         """Where a photodiode is that sits [forward, left] of the origin."""
@@ -53,3 +59,26 @@ def lap(site: Site, speed_m_s: float = 0.4, reach: float = 0.7) -> Route:
     outline = directions / np.linalg.norm(directions, ord=4, axis=1, keepdims=True)
     centre_m, half_m = (site.high_m + site.low_m) / 2, (site.high_m - site.low_m) / 2
     return Route(centre_m + reach * half_m * outline, speed_m_s)
+
+
+def sweep(site: Site, speed_m_s: float = 0.4, lanes: int = 6, reach: float = 0.9) -> Route:
+    """Covers `reach` of the site as a mower would: lanes along x, then lanes along y.
+
+    `lanes` is the number each way, and is rounded up to an even one.
+    """
+    across = np.linspace(-1, 1, lanes + lanes % 2)
+    along_x = [(x, y) for lane, y in enumerate(across) for x in across * (-1) ** lane]
+    along_y = [(y, -x) for x, y in along_x]
+    # The second lanes end across the site from the start, so a diagonal closes the loop.
+    diagonal = [(-share, -share) for share in across[1:-1]]
+    corners = np.array(along_x[1:] + along_y[1:-1] + diagonal)
+    centre_m, half_m = (site.high_m + site.low_m) / 2, (site.high_m - site.low_m) / 2
+    return Route(centre_m + reach * half_m * _rounded(corners), speed_m_s)
+
+
+def _rounded(corners: Floats) -> Floats:
+    """Chaikin's corner cutting of a closed path, since no robot turns in no time."""
+    for _ in range(_ROUNDINGS):
+        legs = np.roll(corners, -1, axis=0) - corners
+        corners = np.stack([corners + legs / 4, corners + 3 * legs / 4], axis=1).reshape(-1, 2)
+    return corners

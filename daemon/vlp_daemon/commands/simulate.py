@@ -1,8 +1,12 @@
 """`vlpd simulate`: be the site's boards, on a robot in a simulated room."""
 
+import logging
 import math
 import sys
 import time
+from contextlib import ExitStack
+from enum import StrEnum
+from functools import partial
 from itertools import product
 from typing import Annotated
 
@@ -12,18 +16,27 @@ import typer
 from vlp_calibration.tables import write_survey
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.commands.stopping import DurationOption, positive, ticks, until_stopped
-from vlp_daemon.logs import log
+from vlp_daemon.logs import ChangeLog, log
+from vlp_daemon.mqtt.link import BrokerLink
+from vlp_daemon.mqtt.odometry_message import OdometryMessage
 from vlp_daemon.site.file import SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 from vlp_positioning.survey import Survey
 from vlp_simulation.board import SimulatedBoard
-from vlp_simulation.paths import lap
+from vlp_simulation.paths import lap, sweep
 from vlp_simulation.robot import SimulatedRobot
 from vlp_simulation.room import Room
+from vlp_simulation.wheels import Pose, WheelErrors, Wheels
 
 _TICK_S = 0.1
+_ODOMETRY_RATE_HZ = 20.0
 _FRAMES_PER_SURVEY_POINT = 20
+
+
+class PathName(StrEnum):
+    LAP = "lap"
+    SWEEP = "sweep"
 
 
 def simulate(
@@ -31,12 +44,14 @@ def simulate(
     reflectance: Annotated[
         float, typer.Option(metavar="SHARE", help="Of the walls, from 0 to 1.")
     ] = 0.8,
-    seed: Annotated[int, typer.Option(metavar="N", min=0, help="Of the noise.")] = 0,
+    seed: Annotated[
+        int, typer.Option(metavar="N", min=0, help="Of the noise, and of the wheels' errors.")
+    ] = 0,
     rate: Annotated[
         float, typer.Option(metavar="HZ", callback=positive, help="Frames a second.")
     ] = 20.0,
     speed: Annotated[
-        float, typer.Option(metavar="M/S", callback=positive, help="Of the robot on its laps.")
+        float, typer.Option(metavar="M/S", callback=positive, help="Of the robot on its path.")
     ] = 0.4,
     at: Annotated[
         str | None,
@@ -52,10 +67,27 @@ def simulate(
         ),
     ] = None,
     duration: DurationOption = None,
+    path: Annotated[
+        PathName, typer.Option(help="Laps of the room, or lanes that cover all of it.")
+    ] = PathName.LAP,
+    odometry_rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="HZ",
+            min=0,
+            max=1000,
+            help="Odometry messages a second, or 0 for none. "
+            "Default: 20 if the site file has [odometry] or the path is a sweep.",
+        ),
+    ] = None,
+    slips: Annotated[
+        float, typer.Option(metavar="N", min=0, max=100, help="Wheel slips in 100 m of driving.")
+    ] = 2.0,
 ) -> None:
     """Act as the site's boards, on a robot in a simulated room.
 
-    The robot drives laps. The room has walls at the site's edges, and needs every LED's position_m.
+    The room has walls at the site's edges, and needs every LED's position_m. The robot's odometry
+    goes to the site file's broker.
     """
     site_file = load_site(config)
     site, room = site_file.site, _room(site_file, reflectance, seed)
@@ -69,12 +101,30 @@ def simulate(
     if at:
         robot.move_to(*_parse_place(at, site))
     else:
-        robot.drive(lap(site, speed))
-    with until_stopped(), robot:
+        robot.drive(lap(site, speed) if path is PathName.LAP else sweep(site, speed))
+    if odometry_rate is None and site_file.mqtt and (site_file.odometry or path is PathName.SWEEP):
+        odometry_rate = _ODOMETRY_RATE_HZ
+    with until_stopped(), ExitStack() as stack:
+        link = stack.enter_context(BrokerLink(site_file.need_mqtt())) if odometry_rate else None
+        if link and odometry_rate:
+            wheels = Wheels(WheelErrors.drawn(seed, slips / 100), seed)
+            robot.add_wheels(wheels, partial(_publish, link, site_file), odometry_rate)
+            start = ",".join(f"{number:.3f}" for number in robot.place_at(0.0).pose)
+            log.info(
+                "Odometry goes to %s. The robot starts at %s.", site_file.odometry_topic, start
+            )
+        stack.enter_context(robot)
         for board in configs:
             log.info("Board %s is at %s, sending %s.", board.id, board.port, board.stream.format)
         log.info("Read it with `vlpd monitor` or `vlpd run` in another terminal. Ctrl-C stops.")
-        _keep_company(robot, duration, truth)
+        _keep_company(robot, link, duration, truth)
+
+
+def _publish(link: BrokerLink, site_file: SiteFile, monotonic_s: float, pose: Pose) -> None:
+    x_m, y_m, heading_rad = pose
+    unix_s = time.time() - (time.monotonic() - monotonic_s)
+    message = OdometryMessage(time=unix_s, x=x_m, y=y_m, heading=heading_rad)
+    link.send_raw(site_file.odometry_topic, message.payload())
 
 
 def _room(site_file: SiteFile, reflectance: float, seed: int) -> Room:
@@ -113,12 +163,16 @@ def _parse_place(text: str, site: Site) -> tuple[tuple[float, float], float]:
     return (x_m, y_m), sum(heading_rad)
 
 
-def _keep_company(robot: SimulatedRobot, duration_s: float | None, print_truth: bool) -> None:
+def _keep_company(
+    robot: SimulatedRobot, link: BrokerLink | None, duration_s: float | None, print_truth: bool
+) -> None:
+    changes = ChangeLog()
     if print_truth:
         print("time,x,y,heading", flush=True)
     for now_s in ticks(duration_s):
         if not robot.running:
             raise typer.Exit(1)
+        changes.note("broker", link.problem if link else None, now_s, logging.WARNING)
         if print_truth:
             place = robot.place_at(now_s)
             numbers = (time.time(), *place.position_m, place.heading_rad)

@@ -146,6 +146,12 @@ class BrokerLink:
             if self.connected:
                 self._publish(leaf, payload, retain=False)
 
+    def send_raw(self, topic: str, payload: bytes) -> None:
+        """Publish on a whole topic, at QoS 0, as a robot does. With no connection it is lost."""
+        with self._lock:
+            if self.connected and self._client and not self._client.want_write():
+                self._client.publish(topic, payload)
+
     def retain(self, leaf: str, payload: Payload | None) -> None:
         """Keep this retained on the broker, through reconnections. None clears it."""
         with self._lock:
