@@ -35,11 +35,34 @@ def test_first_format_opens_with_every_key(request):
     assert (loaded.mqtt.port, loaded.mqtt.key_file) == (8883, folder / "rover.key")
 
 
-def test_first_format_fixture_names_every_key(request):
-    text = (request.config.rootpath / "tests/fixtures/site-v1.toml").read_text(encoding="utf-8")
-    for name, section in tomllib.loads(text).items():
-        keys = set().union(*section) if isinstance(section, list) else set(section)
-        assert keys == set(SECTIONS[name].model_fields)
+def test_the_fixtures_name_every_key(request):
+    named = {name: set() for name in SECTIONS}
+    for path in (request.config.rootpath / "tests/fixtures").glob("site-*.toml"):
+        for name, section in tomllib.loads(path.read_text(encoding="utf-8")).items():
+            named[name].update(*(section if isinstance(section, list) else [section]))
+    assert named == {name: set(section.model_fields) for name, section in SECTIONS.items()}
+
+
+def test_odometry_and_an_ignored_led_are_read(request, tmp_path):
+    loaded = load_site(request.config.rootpath / "tests/fixtures/site-v1-odometry.toml")
+    assert (loaded.odometry_topic, loaded.odometry.coast_m) == ("robots/rover/wheels", 0.8)
+    assert [led.enabled for led in loaded.site.leds] == [True, False]
+    assert load_site(write_site(tmp_path)).odometry is None
+    empty = load_site(write_site(tmp_path, odometry={}))
+    assert (empty.odometry_topic, empty.odometry.coast_m) == ("vlp/rover/odom", 0.5)
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"odometry": {"topic": "vlp/+/odom"}}, "not one MQTT topic"),
+        ({"odometry": {"topic": "vlp/rover/pose"}}, "vlpd itself publishes"),
+        ({"odometry": {"coast_m": 0}}, "coast_m in [odometry]"),
+        ({"led": {"enabled": False}}, "every LED has enabled = false"),
+    ],
+)
+def test_odometry_or_leds_that_cannot_work_are_refused(tmp_path, change, cause):
+    assert cause in complaint(write_site(tmp_path, **change))
 
 
 def test_defaults_are_those_of_the_manual(tmp_path):

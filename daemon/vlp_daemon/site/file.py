@@ -128,7 +128,7 @@ def _site_file(path: Path, document: SiteDocument) -> SiteFile:
         x_m=document.site.x_m,
         y_m=document.site.y_m,
         receiver=Receiver(**dict(document.receiver)),
-        leds=tuple(Led(**led.model_dump(exclude_defaults=True)) for led in document.led),
+        leds=tuple(Led(**dict(led)) for led in document.led),
     )
     return SiteFile(
         path=path,
