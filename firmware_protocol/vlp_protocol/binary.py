@@ -25,6 +25,10 @@ _NO_HELLO = (
 )
 
 
+def resembles(data: bytes) -> bool:
+    return any(packets.unwrap(piece) for piece in data.split(packets.DELIMITER))
+
+
 class BinaryDecoder(Decoder):
     def __init__(self, spec: StreamSpec) -> None:
         super().__init__(spec, patience_bytes=packets.LONGEST_PACKET + 100)

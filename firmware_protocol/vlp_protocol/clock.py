@@ -6,10 +6,13 @@ that runs just under all the points: its slope is the drift, and the jitter lies
 
 import math
 from collections import deque
+from collections.abc import Sequence
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
+from vlp_protocol.arrivals import Arrivals
 from vlp_protocol.frame import BOARD_TIME_WRAP_US, Frame
 
 #: The quickest frame of each such interval is remembered, and the line is then drawn again.
@@ -22,6 +25,20 @@ _JITTER_S = 0.05
 _SETTLING_S = 3.0
 #: Frames that stay late for this long show that the board's clock slipped, not the link.
 _SLIP_S = 0.5
+#: Two frames may share a time by chance, when a board resets twice. A third shows a stopped clock.
+_REPEATS_TO_STOP = 2
+#: A clock that only ticks now and then is no better, so it must advance this often in a row.
+_TICKS_TO_RUN = 10
+
+_STOPPED = (
+    "the board's clock has stopped: its frames all carry the same time, so they are stamped by "
+    "their arrival. Make the firmware send each measurement's time, in microseconds."
+)
+
+
+class ClockState(Enum):
+    RUNNING = auto()
+    STOPPED = auto()
 
 
 class _Point(NamedTuple):
@@ -33,6 +50,10 @@ class BoardClock:
     """One per board. It outlives resets, and gives stamps that never go backwards."""
 
     def __init__(self) -> None:
+        self.state = ClockState.RUNNING
+        self._last_time_us: int | None = None
+        self._frames_against_state = 0
+        self._arrivals = Arrivals()
         self._last_frame: Frame | None = None
         self._board_us = 0
         self._stamp_s = -math.inf
@@ -42,19 +63,46 @@ class BoardClock:
         self._rate = 1.0
         self._offset_s = 0.0
 
+    @property
+    def problem(self) -> str | None:
+        """What is wrong with the board's clock, and the remedy. Frames are stamped all the same."""
+        return _STOPPED if self.state is ClockState.STOPPED else None
+
+    def stamp_all(self, frames: Sequence[Frame], arrived_monotonic_s: float) -> list[float]:
+        """When each frame of one read was measured, on the host's clock. Never after the read."""
+        for frame in frames:
+            self._watch(frame.board_time_us)
+        by_arrival_s = self._arrivals.spread(len(frames), arrived_monotonic_s)
+        stamps_s = []
+        for frame, sent_s in zip(frames, by_arrival_s, strict=True):
+            if frame.board_time_us is not None and self.state is ClockState.RUNNING:
+                sent_s = self._sent_s(frame, arrived_monotonic_s)
+            self._stamp_s = max(self._stamp_s, sent_s - frame.age_us / 1e6)
+            stamps_s.append(self._stamp_s)
+        return stamps_s
+
     def stamp(self, frame: Frame, arrived_monotonic_s: float) -> float:
-        """When `frame` was measured, on the host's monotonic clock. Never after its arrival."""
-        measured_s = arrived_monotonic_s
-        if frame.board_time_us is not None:
-            continues = self._advance(frame)
-            point = _Point((self._board_us + frame.age_us) / 1e6, arrived_monotonic_s)
-            if continues:
-                self._observe(point)
-            else:
-                self._restart(point)
-            measured_s -= max(0.0, self._lateness_s(point)) + frame.age_us / 1e6
-        self._stamp_s = max(self._stamp_s, measured_s)
-        return self._stamp_s
+        """The same, for a frame that arrived alone."""
+        return self.stamp_all([frame], arrived_monotonic_s)[0]
+
+    def _watch(self, time_us: int | None) -> None:
+        """Changes the state once enough frames in a row have spoken against it."""
+        repeated = time_us is not None and time_us == self._last_time_us
+        self._last_time_us = time_us
+        seems = ClockState.STOPPED if repeated else ClockState.RUNNING
+        self._frames_against_state = 0 if seems is self.state else self._frames_against_state + 1
+        if self._frames_against_state >= (_REPEATS_TO_STOP if repeated else _TICKS_TO_RUN):
+            self.state, self._frames_against_state, self._last_frame = seems, 0, None
+
+    def _sent_s(self, frame: Frame, arrived_s: float) -> float:
+        """When the frame would have arrived, had the link been at its quickest."""
+        continues = self._advance(frame)
+        point = _Point((self._board_us + frame.age_us) / 1e6, arrived_s)
+        if continues:
+            self._observe(point)
+        else:
+            self._restart(point)
+        return arrived_s - max(0.0, self._lateness_s(point))
 
     def _advance(self, frame: Frame) -> bool:
         """Unwraps the board's time. False for a first frame, or the first after a reset."""

@@ -1,9 +1,9 @@
 """What the decoders and the encoders of every format have in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
-from vlp_protocol.diagnosis import Look, describe, look_at
+from vlp_protocol.diagnosis import GARBAGE, wrong_format
 from vlp_protocol.frame import Frame
 from vlp_protocol.packets import Hello
 from vlp_protocol.stream import StreamSpec
@@ -26,20 +26,20 @@ class Decoder(ABC):
     def __init__(self, spec: StreamSpec, patience_bytes: int) -> None:
         """`patience_bytes` is more than a healthy stream sends between two readable things."""
         self.counts = {"damaged": 0, "lost": 0, "refused": 0, "resets": 0}
-        #: The last hello. Only the binary format has one.
+        #: What the board last said of itself. A line of text can give only its name.
         self.hello: Hello | None = None
+        #: Names the format of bytes that could not be read. `make_decoder` supplies it.
+        self.recognise: Callable[[bytes], str | None] = lambda _: None
         self._spec = spec
         self._patience_bytes = patience_bytes
         self._mismatch: str | None = None
         self._unread = bytearray()
-        self._look: Look | None = None
+        self._unreadable: str | None = None
 
     @property
     def problem(self) -> str | None:
         """Why no frames come, and the remedy, in words that stay the same while the fault lasts."""
-        if self._look is not None:
-            return describe(self._look, self._spec.format)
-        return self._mismatch
+        return self._unreadable or self._mismatch
 
     def feed(self, data: bytes) -> list[Frame]:
         """The frames that `data` completes."""
@@ -58,12 +58,16 @@ class Decoder(ABC):
 
     def _understood(self) -> None:
         self._unread.clear()
-        self._look = None
+        self._unreadable = None
 
     def _diagnose(self) -> None:
-        look = look_at(bytes(self._unread), self._spec.format)
-        # A finding gives way only to a surer one, so that a lasting fault is named once.
-        self._look = look if self._look is None else max(look, self._look)
+        # Only "garbage" gives way to a later finding, so that a lasting fault is named once.
+        if self._unreadable in (None, GARBAGE):
+            found, expected = self.recognise(bytes(self._unread)), self._spec.format
+            # Bytes that look like the expected format did, after all, fail to decode.
+            self._unreadable = (
+                wrong_format(found, expected) if found and found != expected else GARBAGE
+            )
         self._unread.clear()
 
 

@@ -33,6 +33,11 @@ class Hello:
     window_s: float | None = None
 
 
+def printable(name: str) -> str:
+    """A board's name reaches logs and terminals, so its control characters stop here."""
+    return "".join(character if character.isprintable() else "?" for character in name)
+
+
 def wrap(body: bytes) -> bytes:
     """A body as it goes on the wire. A delimiter on each side keeps noise out of the packet."""
     crc = zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
@@ -68,8 +73,7 @@ def unpack_hello(body: bytes) -> tuple[Hello, int]:
     *frequencies_hz, name_bytes = struct.unpack_from(f"<{count}fB", body, _HELLO_HEAD.size)
     plan_end = _HELLO_HEAD.size + 4 * count
     (raw_name,) = struct.unpack_from(f"{name_bytes}s", body, plan_end + 1)
-    # The name reaches logs and terminals, so control characters stop here.
-    name = "".join(c if c.isprintable() else "?" for c in raw_name.decode(errors="replace"))
+    name = printable(raw_name.decode(errors="replace"))
     hello = Hello(
         name, tuple(map(_stated, frequencies_hz)), _stated(sample_rate_hz), _stated(window_s)
     )

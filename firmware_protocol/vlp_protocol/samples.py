@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from vlp_protocol.codec import Decoder, Encoder
 from vlp_protocol.demodulator import Demodulator
-from vlp_protocol.diagnosis import Look, describe
+from vlp_protocol.diagnosis import wrong_format
 from vlp_protocol.frame import Frame
+from vlp_protocol.printed import Layout, layout_of
 from vlp_protocol.splitter import Splitter
 from vlp_protocol.stream import StreamSpec
 from vlp_protocol.window_checks import SlipWatch, has_spike, is_clipped, within
@@ -36,6 +37,10 @@ _OUT_OF_RANGE = (
     "the board's samples lie outside adc_range. "
     "Set adc_range in the site file to the lowest and highest value that the ADC can give."
 )
+
+
+def resembles(data: bytes) -> bool:
+    return layout_of(data) is Layout.SERIES
 
 
 class SamplesDecoder(Decoder):
@@ -88,7 +93,7 @@ class SamplesDecoder(Decoder):
         was_table = self._table.found
         self._table.end_line(self._samples, self._sample_count)
         if self._table.found:
-            self._mismatch = describe(Look.TEXT, "samples")
+            self._mismatch = wrong_format("text", self._spec.format)
             # None of these numbers may stay in a window, should real samples follow.
             self._clean_run = 0
             self._understood()
@@ -130,7 +135,7 @@ class SamplesDecoder(Decoder):
 
     def _lose_window(self, cause: str) -> None:
         self.counts["lost"] += 1
-        if self._look is not None:
+        if self._unreadable is not None:
             # The garbage is already named; count afresh from its end.
             self._last_frame_end = self._sample_count
         elif self._sample_count - self._last_frame_end > _PATIENCE_WINDOWS * self._size:

@@ -1,9 +1,6 @@
 """What the site file says that a board sends."""
 
 from dataclasses import dataclass
-from typing import Literal
-
-Format = Literal["binary", "text", "samples"]
 
 #: The most LEDs that one frame carries, in every format.
 MAX_LEDS = 64
@@ -11,9 +8,12 @@ MAX_LEDS = 64
 
 @dataclass(frozen=True)
 class StreamSpec:
-    """One board's stream. The last four fields matter only to the samples format."""
+    """One board's stream. `format` names a row of `formats.FORMATS`.
 
-    format: Format
+    The last four fields matter only for a bare ADC.
+    """
+
+    format: str
     board_id: str
     led_ids: tuple[str, ...]
     frequencies_hz: tuple[float | None, ...]

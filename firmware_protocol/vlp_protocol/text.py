@@ -1,40 +1,50 @@
 """The text format: a line per frame, as any sketch can print it."""
 
 import math
-import re
 import string
 from collections.abc import Sequence
 
 from vlp_protocol.codec import Decoder, Encoder
 from vlp_protocol.diagnosis import wrong_led_count
 from vlp_protocol.frame import Frame
+from vlp_protocol.packets import Hello, printable
+from vlp_protocol.printed import Layout, layout_of
 from vlp_protocol.splitter import Splitter
 from vlp_protocol.stream import StreamSpec
+from vlp_protocol.text_lines import parse_line, read_number
 
 LONGEST_LINE = 8192
 _LONGEST_NUMBER = 24
 #: One odd line is damage. This many alike in a row are how the sketch is written.
 _LINES_TO_BE_SURE = 3
-_FEWEST_READINGS = 3
+#: Foreign lines to skip in a row before asking where the LEDs are: more than a banner at first,
+#: and once frames have come, more than a fast sensor prints between two of them.
+_FOREIGN_LINES_AT_FIRST, _FOREIGN_LINES_BETWEEN_FRAMES = 12, 500
 
-_SEPARATOR = re.compile(rb"\s*[,;]\s*|\s+")
-_PAIR = re.compile(rb"([A-Za-z]\w*)\s*[:=]\s*([^\s,;:=]*)(?:[\s,;]+|$)")
+
+def resembles(data: bytes) -> bool:
+    return layout_of(data) is Layout.ROWS
 
 
 class _MismatchError(Exception):
-    """A well-formed line that is not about the site's LEDs."""
+    """A well-formed line of readings that do not fit the site's LEDs."""
 
 
 class TextDecoder(Decoder):
+    """Also counts as `skipped` the foreign lines: readable, but not about the LEDs."""
+
     def __init__(self, spec: StreamSpec) -> None:
         line_bytes = sum(len(led) + _LONGEST_NUMBER for led in spec.led_ids)
         super().__init__(spec, patience_bytes=256 + 2 * line_bytes)
+        self.counts["skipped"] = 0
         self._splitter = Splitter(b"\n", LONGEST_LINE)
-        self._labels = [led.lower() for led in spec.led_ids]
+        self._labels = dict.fromkeys(led.lower() for led in spec.led_ids).keys()
         self._label_stems = {label.rstrip(string.digits) for label in self._labels}
         self._unsaturated = (False,) * len(spec.led_ids)
-        self._verdict: str | None = None
-        self._verdict_lines = 0
+        self._last_misfit: str | None = None
+        self._misfits_in_a_row = 0
+        self._fits_owed = 0
+        self._foreign_lines_left = _FOREIGN_LINES_AT_FIRST
         self._never_named = set(self._labels)
         self._named_before: set[str] = set()
 
@@ -42,54 +52,70 @@ class TextDecoder(Decoder):
         lines = self._splitter.feed(data.replace(b"\r", b"\n"))
         return [frame for line in lines if (frame := self._read_line(line))]
 
-    def _read_line(self, line: bytes | None) -> Frame | None:
-        if line is None:
+    def _read_line(self, raw: bytes | None) -> Frame | None:
+        if raw is None:
             self.counts["damaged"] += 1
             return None
         # A board that resets often sends a zero byte before its first line.
-        line = line.strip(b" \t\0")
-        if not line:
+        text = raw.strip(b" \t\0").decode(errors="replace")
+        if not text:
             return None
         try:
-            values = (
-                self._read_pairs(line) if b":" in line or b"=" in line else self._read_row(line)
-            )
+            line = parse_line(text, self._labels)
+            values = self._read_row(line.row) if line.row else self._read_fields(line.fields)
         except ValueError:
             self.counts["damaged"] += 1
             return None
         except _MismatchError as mismatch:
-            self._judge(str(mismatch))
-            self.counts["refused" if self._mismatch else "damaged"] += 1
+            self._note_misfit(str(mismatch))
             return None
-        self._judge(None)
-        if self._mismatch:
-            self.counts["refused"] += 1
+        if line.board:
+            self.hello = Hello(printable(line.board), (None,) * len(self._labels))
+        if values is None:
+            self._skip()
             return None
-        return self._frame(values)
+        return self._frame(values) if self._trusts_a_fit() else None
 
-    def _judge(self, verdict: str | None) -> None:
-        """Changes its mind slowly: damage can give a line of the wrong length, or the right one."""
-        self._verdict_lines = self._verdict_lines + 1 if verdict == self._verdict else 1
-        self._verdict = verdict
-        if self._verdict_lines >= _LINES_TO_BE_SURE:
-            self._mismatch = verdict
-        if verdict == self._mismatch:
+    def _skip(self) -> None:
+        """A foreign line has no say in whether frames are believed."""
+        self.counts["skipped"] += 1
+        if self._unreadable is None:
             self._understood()
+        self._foreign_lines_left -= 1
+        if self._foreign_lines_left <= 0 and not self._mismatch:
+            self._mismatch = _no_such_label(self._spec.led_ids[0])
 
-    def _read_row(self, line: bytes) -> list[float]:
-        fields = _SEPARATOR.split(line)
+    def _note_misfit(self, misfit: str) -> None:
+        self._misfits_in_a_row = self._misfits_in_a_row + 1 if misfit == self._last_misfit else 1
+        self._last_misfit = misfit
+        if self._misfits_in_a_row >= _LINES_TO_BE_SURE:
+            self._mismatch, self._fits_owed = misfit, _LINES_TO_BE_SURE
+        if misfit == self._mismatch:
+            self._understood()
+        self.counts["refused" if self._fits_owed else "damaged"] += 1
+
+    def _trusts_a_fit(self) -> bool:
+        """Not at once after misfits, since damage can give a line of the right length."""
+        self._last_misfit = None
+        self._fits_owed = max(0, self._fits_owed - 1)
+        if self._fits_owed:
+            self.counts["refused"] += 1
+            return False
+        self._mismatch = None
+        self._foreign_lines_left = _FOREIGN_LINES_BETWEEN_FRAMES
+        self._understood()
+        return True
+
+    def _read_row(self, row: list[str]) -> list[float] | None:
+        """None for a foreign row: one of another length, from a board that labels its frames."""
         count = len(self._labels)
-        # The first trailing separator never stands for a missing reading, or a sketch that
-        # ends its lines with one would pass for having one more LED.
-        if not fields[-1]:
-            fields.pop()
-        while len(fields) > count and not fields[-1]:
-            fields.pop()
-        if not any(fields):
-            raise ValueError("only separators")
-        values = [_read_number(field) for field in fields]
+        while len(row) > count and not row[-1]:
+            row.pop()
+        values = [read_number(field) for field in row]
         if len(values) == count:
             return values
+        if not self._never_named:
+            return None
         message = wrong_led_count(len(values), count)
         if len(values) == 1 or len(values) > 2 * count:
             message += ' If these are raw ADC readings, set format = "samples".'
@@ -97,16 +123,13 @@ class TextDecoder(Decoder):
             message += " If its numbers have decimal commas, print points."
         raise _MismatchError(message)
 
-    def _read_pairs(self, line: bytes) -> list[float]:
-        fields = _split_pairs(line)
+    def _read_fields(self, fields: dict[str, str]) -> list[float] | None:
+        """None for a foreign line: one that names none of the LEDs."""
+        if self._labels.isdisjoint(fields):
+            return None
         values = {
-            label: _read_number(field) for label, field in fields.items() if self._is_led(label)
+            label: read_number(field) for label, field in fields.items() if self._is_led(label)
         }
-        if not values:
-            # Readings under other names are a mismatch; a banner's "baud: 115200" is not.
-            if len(fields) < min(_FEWEST_READINGS, len(self._labels)):
-                raise ValueError("no readings")
-            values = {label: _read_number(field) for label, field in fields.items()}
         if self._names_the_sites_leds(set(values)):
             return [values.get(label, math.nan) for label in self._labels]
         if len(values) != len(self._labels):
@@ -115,10 +138,7 @@ class TextDecoder(Decoder):
                 + " Every line must name every LED, with nan for one that was not measured."
             )
         absent = next(led for led in self._spec.led_ids if led.lower() not in values)
-        raise _MismatchError(
-            f"wrong LED names: the board's lines have no {absent}. "
-            "Label each reading with its LED's id in the site file."
-        )
+        raise _MismatchError(_no_such_label(absent))
 
     def _names_the_sites_leds(self, named: set[str]) -> bool:
         """All of them; or fewer, from a board that has shown that it knows the others.
@@ -143,34 +163,17 @@ class TextDecoder(Decoder):
         return Frame(rss, tuple(value == math.inf for value in values))
 
 
-def _split_pairs(line: bytes) -> dict[str, bytes]:
-    """Each label in lower case, with its field. Raises ValueError unless the line is all pairs."""
-    fields: dict[str, bytes] = {}
-    # Teleplot wants a ">" before a line.
-    position = 1 if line.startswith(b">") else 0
-    while position < len(line):
-        pair = _PAIR.match(line, position)
-        if pair is None or (label := pair[1].decode().lower()) in fields:
-            raise ValueError("not a line of pairs")
-        fields[label] = pair[2]
-        position = pair.end()
-    return fields
-
-
-def _read_number(field: bytes) -> float:
-    """NaN for an empty field, and infinity for the "ovf" that an Arduino prints."""
-    try:
-        # Python would read 1_4 as 14.
-        return float(field.replace(b"_", b"?"))
-    except ValueError:
-        if not field:
-            return math.nan
-        if field.lower() == b"ovf":
-            return math.inf
-        raise
+def _no_such_label(led: str) -> str:
+    return (
+        f"wrong LED names: the board's lines have no {led}. "
+        "Label each reading with its LED's id in the site file."
+    )
 
 
 class TextEncoder(Encoder):
+    def __init__(self, spec: StreamSpec) -> None:
+        """A row is the same for every site."""
+
     def start(self) -> bytes:
         return b"\n"
 

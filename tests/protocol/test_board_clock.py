@@ -1,3 +1,5 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -30,6 +32,46 @@ def test_the_stamp_is_the_middle_of_the_window_and_not_its_end():
 
 def test_a_frame_without_a_time_is_stamped_with_its_arrival():
     assert BoardClock().stamp(Frame((1.0,), (False,)), 12.5) == 12.5
+
+
+def stamps_by_read(clock, frames, reads):
+    """`reads` holds each read's time and its number of frames."""
+    rest = iter(frames)
+    return np.concatenate([clock.stamp_all(list(islice(rest, n)), at_s) for at_s, n in reads])
+
+
+UNTIMED = [Frame((1.0,), (False,))] * len(TIME_S)
+
+
+@pytest.mark.parametrize("parts", [[2], [10], [3, 3, 4], [1] * 10])
+@pytest.mark.parametrize("period_s", [0.1, 0.02])
+def test_lines_that_arrive_in_bursts_are_spread_over_the_time_they_took(parts, period_s):
+    true_s, size = TIME_S * period_s / 0.1, sum(parts)
+    reads = [(at_s + 1e-4 * i, n) for at_s in true_s[size - 1 :: size] for i, n in enumerate(parts)]
+    stamps_s = stamps_by_read(BoardClock(), UNTIMED, reads)
+    assert np.all(np.diff(stamps_s) > 0)
+    assert stamps_s[100:] == pytest.approx(true_s[100:], abs=0.7 * period_s)
+
+
+def test_lines_held_up_once_are_spread_and_lines_after_a_pause_are_not_made_old():
+    held_up = [(at_s, 1) for at_s in TIME_S[:100]] + [(TIME_S[109], 10), (TIME_S[110], 1)]
+    stamps_s = stamps_by_read(BoardClock(), UNTIMED, [*held_up, (20.0, 2), (20.1, 1)])
+    assert stamps_s[:111] == pytest.approx(TIME_S[:111], abs=1e-6)
+    assert stamps_s[111:] == pytest.approx([19.9, 20.0, 20.1], abs=0.2)
+
+
+@pytest.mark.parametrize("board_s", [0 * TIME_S, np.floor(TIME_S)], ids=["stuck", "whole seconds"])
+@pytest.mark.parametrize("per_read", [1, 10])
+def test_a_stopped_clock_is_named_and_arrivals_stand_in_until_it_runs(board_s, per_read):
+    board_s, clock = np.r_[board_s[:300], TIME_S[300:]], BoardClock()
+    frames = [Frame((), (), seq, round(1e6 * time_s)) for seq, time_s in enumerate(board_s)]
+    reads = [(at_s, per_read) for at_s in TIME_S[per_read - 1 :: per_read]]
+    stamps_s = stamps_by_read(clock, frames[:300], reads[: 300 // per_read])
+    assert stamps_s[2:] == pytest.approx(TIME_S[2:300], abs=1e-6)
+    assert "clock has stopped" in clock.problem
+    stamps_s = stamps_by_read(clock, frames[300:], reads[300 // per_read :])
+    assert stamps_s[20:] == pytest.approx(TIME_S[320:], abs=1e-6)
+    assert clock.problem is None
 
 
 @pytest.mark.parametrize("per_read", [3, 10, 25])

@@ -1,7 +1,6 @@
 """`vlpd init`."""
 
 import re
-from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
@@ -12,16 +11,11 @@ from vlp_daemon.site.file import parse_site
 from vlp_daemon.site.template import SiteChoices, site_text
 from vlp_positioning.errors import InputError
 from vlp_protocol import planner
+from vlp_protocol.formats import FORMATS, format_named
 from vlp_protocol.stream import MAX_LEDS
 
 _BARE_ADC_RATE_HZ, _BARE_ADC_WINDOW_S = 2000.0, 1.0
 _MOST_REFERENCE_LEDS = 8
-
-
-class Format(StrEnum):
-    BINARY = "binary"
-    TEXT = "text"
-    SAMPLES = "samples"
 
 
 def init(
@@ -31,7 +25,9 @@ def init(
     leds: Annotated[int, Option(min=1, max=MAX_LEDS, help="How many lights there are.")] = 4,
     size: Annotated[str, Option(metavar="XxY", help="The room, in metres.")] = "5x5",
     port: Annotated[str, Option(help="The board's serial port.")] = "/dev/ttyACM0",
-    stream_format: Annotated[Format, Option("--format", help="What it sends.")] = Format.BINARY,
+    stream_format: Annotated[
+        str, Option("--format", metavar="|".join(FORMATS), help="What it sends.")
+    ] = "binary",
     sample_rate: Annotated[
         float | None, Option(metavar="HZ", min=1, max=1e6, help="To plan the frequencies for.")
     ] = None,
@@ -45,7 +41,10 @@ def init(
     ] = False,
 ) -> None:
     """Write a commented site file, with a frequency for each LED."""
-    bare_adc = stream_format == Format.SAMPLES
+    try:
+        bare_adc = format_named(stream_format).bare_adc
+    except ValueError as error:
+        raise InputError(str(error)) from None
     rate_hz = sample_rate or (_BARE_ADC_RATE_HZ if bare_adc else planner.REFERENCE_SAMPLE_RATE_HZ)
     window_s = window or (_BARE_ADC_WINDOW_S if bare_adc else planner.REFERENCE_WINDOW_S)
     try:
@@ -58,7 +57,7 @@ def init(
         depth_m=depth_m,
         frequencies_hz=frequencies_hz,
         port="board" if simulated else port,
-        format=stream_format.value,
+        format=stream_format,
         robot=robot,
         state_dir=state_dir,
         window_s=window_s,
@@ -75,7 +74,7 @@ def init(
             "A higher --sample-rate or a longer --window would make room.",
             err=True,
         )
-    if stream_format == Format.BINARY and leds > _MOST_REFERENCE_LEDS:
+    if stream_format == "binary" and leds > _MOST_REFERENCE_LEDS:
         typer.echo(
             f"The reference firmware takes at most {_MOST_REFERENCE_LEDS} LEDs. For more, see "
             '"Bringing your own board" in docs/hardware.md.',
