@@ -55,7 +55,8 @@ class Survey:
         """Names the contents, so that a map can tell whether it came from this survey."""
         extras = (self.heights_m, self.place_sd_m, self.located)
         given = [each for each in extras if each is not None]
-        numbers = np.column_stack([self.points_m, self.rss, self.rss_sd, self.frames, *given])
+        columns = [self.points_m, self.rss, self.rss_sd, self.frames, *given]
+        numbers = np.column_stack(columns).astype(float)
         # NaN has many bit patterns, and zero has two.
         canonical = np.where(np.isnan(numbers), np.inf, numbers + 0.0).astype("<f8")
         return hashlib.sha256(canonical.tobytes()).hexdigest()
