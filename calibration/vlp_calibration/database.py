@@ -3,16 +3,16 @@
 import errno
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import chain
 from pathlib import Path
 
 from vlp_positioning.errors import InputError
 
-FORMAT_VERSION = 1
 APPLICATION_ID = 0x564C5053  # "VLPS"
 LOCK_WAIT_S = 10.0
 
-SCHEMA = (
+_FORMAT_1 = (
     """CREATE TABLE surveys (
         id INTEGER PRIMARY KEY,
         created_unix_s REAL NOT NULL,
@@ -44,8 +44,28 @@ SCHEMA = (
         survey_id INTEGER NOT NULL REFERENCES surveys
     )""",
     f"PRAGMA application_id = {APPLICATION_ID}",
-    f"PRAGMA user_version = {FORMAT_VERSION}",
 )
+_FORMAT_2 = (
+    # A step's JSON may now also hold height_m, place_sd_m and located.
+    "ALTER TABLE surveys ADD COLUMN driven INTEGER NOT NULL DEFAULT 0",
+    "ALTER TABLE surveys ADD COLUMN base_id INTEGER REFERENCES surveys",  # the one it adds to
+    "ALTER TABLE surveys ADD COLUMN notes TEXT NOT NULL DEFAULT '[]'",  # a JSON list of sentences
+    "ALTER TABLE surveys ADD COLUMN start TEXT NOT NULL DEFAULT 'null'",  # JSON: x, y, heading
+    "ALTER TABLE surveys ADD COLUMN pieces INTEGER NOT NULL DEFAULT 0",
+    """CREATE TABLE pieces (
+        survey_id INTEGER NOT NULL REFERENCES surveys,
+        number INTEGER NOT NULL,
+        leg INTEGER NOT NULL,
+        frames BLOB NOT NULL,  -- rows of little-endian doubles: time, then each LED's RSS
+        saturated BLOB NOT NULL,  -- a byte for each of those readings
+        odometry BLOB NOT NULL,  -- rows of doubles: time, x, y, heading, roll, pitch
+        crc INTEGER NOT NULL,
+        PRIMARY KEY (survey_id, number)
+    )""",
+)
+#: Each brings the format before it up to date, and only adds. A blank file has format 0.
+MIGRATIONS = (_FORMAT_1, _FORMAT_2)
+FORMAT_VERSION = len(MIGRATIONS)
 
 
 class Database:
@@ -82,35 +102,42 @@ class Database:
         )
 
     def _prepare(self, read_only: bool) -> None:
-        with self.transaction(write=not read_only) as connection:
-            blank = self._is_blank(connection)
-            if not read_only:
-                # Always write something, so that a bad disk is found before the first point.
-                for statement in SCHEMA if blank else SCHEMA[-1:]:
-                    connection.execute(statement)
-        if read_only:
-            if blank:
-                self.close()
+        if not read_only:
+            self._migrate()
+            return
+        with self.transaction() as connection:
+            outdated = self._version(connection) < FORMAT_VERSION
+        if outdated:  # A reader leaves the file as it is, and migrates a copy in memory.
+            with self._faults_in_words(), closing(self._connection) as file:
                 self._connection = sqlite3.connect(":memory:", isolation_level=None)
-                self._connection.executescript(";\n".join(SCHEMA))
-            self._connection.execute("PRAGMA query_only = ON")
+                file.backup(self._connection)
+            self._migrate()
+        self._connection.execute("PRAGMA query_only = ON")
 
-    def _is_blank(self, connection: sqlite3.Connection) -> bool:
-        """Whether nothing was ever stored. Refuses a file that this version cannot use."""
+    def _migrate(self) -> None:
+        """In one transaction, so a kill leaves the old format or the new."""
+        with self.transaction(write=True) as connection:
+            for statement in chain(*MIGRATIONS[self._version(connection) :]):
+                connection.execute(statement)
+            # Written every time, so that a bad disk is found before the first point.
+            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+
+    def _version(self, connection: sqlite3.Connection) -> int:
+        """Refuses a file that this vlpd cannot use."""
         if not connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
-            return True
+            return 0
         if connection.execute("PRAGMA application_id").fetchone()[0] != APPLICATION_ID:
             raise InputError(
                 f"{self.path} is another program's database, not a survey store. "
                 "Move it aside, or choose another state_dir."
             )
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
+        version: int = connection.execute("PRAGMA user_version").fetchone()[0]
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{self.path} was written by a newer vlpd (format {version}; this one reads "
                 f"format {FORMAT_VERSION}). Upgrade vlpd."
             )
-        return False
+        return version
 
     @contextmanager
     def _faults_in_words(self) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Every survey of a site, imported or walked, and which of them is in use."""
+"""Every survey of a site, imported, walked or driven, and which of them is in use."""
 
 import json
 import math
@@ -8,27 +8,31 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
+
+import numpy as np
 
 from vlp_calibration.database import Database
-from vlp_calibration.walk.ledger import Ledger, Measurement, Step, steps_of
+from vlp_calibration.legs import Leg, Piece, Start, join_pieces
+from vlp_calibration.store_rows import decode_part, decode_step, encode_part, encode_step
+from vlp_calibration.walk.ledger import HEIGHT_TOLERANCE_M as HEIGHT_TOLERANCE_M
+from vlp_calibration.walk.ledger import Ledger, Step, steps_of
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 from vlp_positioning.survey import Survey
 
 FILE_NAME = "surveys.sqlite"
-HEIGHT_TOLERANCE_M = 0.02
-
-_SELECT_INFO = """
-    SELECT id, created_unix_s, source, site_name, led_ids, height_m, points, walked, finished,
-           id IN (SELECT survey_id FROM in_use)
-    FROM surveys
-"""
+#: How far a survey may be carried up or down. The reflected light is not carried, only the direct.
+MOST_RISE_M = 0.5
 
 
 @dataclass(frozen=True)
 class SurveyInfo:
-    """What is known of a survey without reading its points. A walk is finished once accepted."""
+    """What is known of a survey without reading its points.
+
+    A walk or a drive is finished once accepted, and a drive has no points until then. `base_id` is
+    the survey that this one adds to. `notes` are what a solver had to say of it.
+    """
 
     id: int
     created_unix_s: float
@@ -40,6 +44,20 @@ class SurveyInfo:
     walked: bool
     finished: bool
     in_use: bool
+    driven: bool
+    base_id: int | None
+    notes: tuple[str, ...]
+    start: Start | None
+
+
+@dataclass(frozen=True)
+class RawDrive:
+    """A drive as it came. `pieces` counts the pieces that it was stored in."""
+
+    start: Start | None
+    base_id: int | None
+    legs: tuple[Leg, ...]
+    pieces: int
 
 
 @dataclass(frozen=True)
@@ -70,21 +88,26 @@ class SurveyStore:
     def close(self) -> None:
         self._database.close()
 
-    def add(self, site: Site, survey: Survey, source: str) -> int:
+    def add(self, site: Site, survey: Survey, source: str, notes: Sequence[str] = ()) -> int:
         """Stores a whole survey and makes it the one in use. Returns its id."""
+        if survey.heights_m is not None and len(np.unique(survey.heights_m)) == 1:
+            site = replace(site, receiver=replace(site.receiver, height_m=survey.heights_m[0]))
         with self._database.transaction(write=True) as connection:
-            survey_id = _create(connection, site, source, walked=False)
-            _append(connection, survey_id, steps_of(survey), stored=0, points=len(survey))
-            _use(connection, survey_id)
+            survey_id = _create(connection, site, source)
+            _append(connection, survey_id, Ledger(steps_of(survey, site.receiver.height_m)), 0)
+            _finish(connection, survey_id, notes)
         return survey_id
 
     def surveys(self) -> list[SurveyInfo]:
         """All of them, oldest first."""
         with self._database.transaction() as connection:
-            rows = connection.execute(f"{_SELECT_INFO} ORDER BY id").fetchall()
+            cursor = connection.execute(
+                "SELECT *, id IN (SELECT survey_id FROM in_use) AS in_use FROM surveys ORDER BY id"
+            )
+            rows = [sqlite3.Row(cursor, row) for row in cursor]
         try:
-            return [_info(*row) for row in rows]
-        except (ValueError, TypeError) as error:
+            return [_info(row) for row in rows]
+        except (ValueError, TypeError, IndexError) as error:
             raise self._database.damaged("its list of surveys is unreadable") from error
 
     def info(self, survey_id: int) -> SurveyInfo:
@@ -103,17 +126,25 @@ class SurveyStore:
         with self._database.transaction(write=True) as connection:
             _use(connection, survey_id)
 
-    def load(self, survey_id: int, site: Site | None = None) -> Survey:
+    def load(
+        self, survey_id: int, site: Site | None = None, allow_new_leds: bool = False
+    ) -> Survey:
         """The points to fit, with LEDs in the site's order, or as stored if no site is given."""
+        ledger = self.ledger(survey_id, site, allow_new_leds)
+        if site:
+            return ledger.survey(len(site.leds), site.receiver.height_m)
         info = self.info(survey_id)
-        survey = self.ledger(survey_id).survey(len(info.led_ids))
-        if site is None:
-            return survey
-        columns = self._columns_for(site, info)
-        return replace(survey, rss=survey.rss[:, columns], rss_sd=survey.rss_sd[:, columns])
+        return ledger.survey(len(info.led_ids), info.height_m)
 
-    def ledger(self, survey_id: int) -> Ledger:
-        """Every step of a survey: its plan, its points, and what was skipped or undone."""
+    def ledger(
+        self, survey_id: int, site: Site | None = None, allow_new_leds: bool = False
+    ) -> Ledger:
+        """Every step of a survey: its plan, its points, and what was skipped or undone.
+
+        With a site, the readings are of its LEDs. One that the survey lacks is refused, unless it
+        is disabled or `allow_new_leds` is set: then it reads NaN.
+        """
+        info = self.info(survey_id)
         with self._database.transaction() as connection:
             count = connection.execute("SELECT steps FROM surveys WHERE id = ?", (survey_id,))
             expected = count.fetchone()
@@ -123,7 +154,14 @@ class SurveyStore:
             ).fetchall()
         if (len(rows),) != expected or any(zlib.crc32(text or b"") != crc for text, crc in rows):
             raise self._database.damaged(f"survey {survey_id} fails its checksum")
-        return Ledger(_decode(text) for text, _ in rows)
+        steps = [decode_step(text, info.height_m) for text, _ in rows]
+        if site is None:
+            return Ledger(steps)
+        columns = self._columns_for(site, info, allow_new_leds)
+        ledger = Ledger(_with_columns(step, columns) for step in steps)
+        for height_m in {stop.measurement.height_m for stop in ledger.stops if stop.measurement}:
+            self._check_height(site, survey_id, height_m)
+        return ledger
 
     def save_walk(
         self,
@@ -132,32 +170,102 @@ class SurveyStore:
         before: Ledger,
         steps: Sequence[Step],
         receipt: Receipt | None = None,
+        base_id: int | None = None,
     ) -> int:
         """Adds steps to a walk, with the command that caused them, in one transaction.
 
         With no id the walk is new, and the steps of `before` are stored too. Returns its id.
         """
-        after = Ledger([*before.steps, *steps])
         with self._database.transaction(write=True) as connection:
             if survey_id is None:
-                survey_id, stored = _create(connection, site, "calibrate", walked=True), 0
+                survey_id = _create(connection, site, "calibrate", walked=True, base_id=base_id)
+                stored = 0
             else:
-                self._check_untouched(connection, survey_id, before)
                 stored = len(before.steps)
-            _append(connection, survey_id, after.steps[stored:], stored, len(after.measured()))
+                self._check_untouched(connection, survey_id, steps=stored)
+            _append(connection, survey_id, Ledger([*before.steps, *steps]), stored)
             _keep_receipt(connection, survey_id, receipt)
         return survey_id
 
     def accept_walk(self, survey_id: int, ledger: Ledger, receipt: Receipt | None = None) -> None:
         """Finishes a walk, if it still is as in `ledger`, and makes it the survey in use."""
         with self._database.transaction(write=True) as connection:
-            self._check_untouched(connection, survey_id, ledger)
-            connection.execute("UPDATE surveys SET finished = 1 WHERE id = ?", (survey_id,))
-            _use(connection, survey_id)
+            self._check_untouched(connection, survey_id, steps=len(ledger.steps))
+            _finish(connection, survey_id)
+            _keep_receipt(connection, survey_id, receipt)
+
+    def begin_drive(
+        self, site: Site, source: str, start: Start | None = None, base_id: int | None = None
+    ) -> int:
+        """An unfinished survey, for a drive's pieces to be added to. Returns its id."""
+        with self._database.transaction(write=True) as connection:
+            return _create(connection, site, source, driven=True, base_id=base_id, start=start)
+
+    def correct_start(self, survey_id: int, start: Start) -> None:
+        """Says anew where an unfinished drive began."""
+        with self._database.transaction(write=True) as connection:
+            self._check_untouched(connection, survey_id)
+            connection.execute(
+                "UPDATE surveys SET start = ? WHERE id = ?", (json.dumps(start), survey_id)
+            )
+
+    def extend_drive(self, survey_id: int, leg: int, part: Leg, after_pieces: int) -> int:
+        """Adds a piece to a drive that has so many already. Returns how many it has now."""
+        blobs = encode_part(part)
+        with self._database.transaction(write=True) as connection:
+            self._check_untouched(connection, survey_id, pieces=after_pieces)
+            connection.execute(
+                "INSERT INTO pieces VALUES (?, ?, ?, ?, ?, ?, ?)",
+                (survey_id, after_pieces, leg, *blobs, _piece_crc(leg, blobs)),
+            )
+            connection.execute("UPDATE surveys SET pieces = pieces + 1 WHERE id = ?", (survey_id,))
+        return after_pieces + 1
+
+    def drive(self, survey_id: int, site: Site) -> RawDrive:
+        """The recording behind a driven survey, with LEDs in the site's order."""
+        info = self.info(survey_id)
+        with self._database.transaction() as connection:
+            count = connection.execute("SELECT pieces FROM surveys WHERE id = ?", (survey_id,))
+            expected = count.fetchone()
+            rows = connection.execute(
+                "SELECT leg, crc, CAST(frames AS BLOB), CAST(saturated AS BLOB), "
+                "CAST(odometry AS BLOB) FROM pieces WHERE survey_id = ? ORDER BY number",
+                (survey_id,),
+            ).fetchall()
+        if (len(rows),) != expected or any(_piece_crc(leg, row) != crc for leg, crc, *row in rows):
+            raise self._database.damaged(f"the drive of survey {survey_id} fails its checksum")
+        columns = self._columns_for(site, info, allow_new_leds=False)
+        legs = join_pieces(
+            Piece(leg, decode_part(frames, saturated, odometry, len(info.led_ids)))
+            for leg, _, frames, saturated, odometry in rows
+        )
+        legs = tuple(_leg_with_columns(leg, columns) for leg in legs)
+        return RawDrive(info.start, info.base_id, legs, len(rows))
+
+    def finish_drive(
+        self,
+        survey_id: int,
+        solved: Survey | Ledger,
+        notes: Sequence[str] = (),
+        pieces: int | None = None,
+        receipt: Receipt | None = None,
+    ) -> None:
+        """Stores the points solved from so many pieces, and makes them the survey in use."""
+        if isinstance(solved, Survey):
+            solved = Ledger(steps_of(solved, self.info(survey_id).height_m))
+        with self._database.transaction(write=True) as connection:
+            self._check_untouched(connection, survey_id, pieces=pieces)
+            _append(connection, survey_id, solved, stored=0)
+            _finish(connection, survey_id, notes)
+            _keep_receipt(connection, survey_id, receipt)
+
+    def keep_receipt(self, survey_id: int, receipt: Receipt) -> None:
+        """Remembers a remote command that changed nothing."""
+        with self._database.transaction(write=True) as connection:
             _keep_receipt(connection, survey_id, receipt)
 
     def receipts(self, survey_id: int) -> list[Receipt]:
-        """The remote commands that a walk has had, oldest first."""
+        """The remote commands that a walk or a drive has had, oldest first."""
         with self._database.transaction() as connection:
             rows = connection.execute(
                 "SELECT id, command, reply FROM commands WHERE survey_id = ? ORDER BY rowid",
@@ -166,73 +274,141 @@ class SurveyStore:
         return [Receipt(*row) for row in rows]
 
     def _check_untouched(
-        self, connection: sqlite3.Connection, survey_id: int, ledger: Ledger
+        self,
+        connection: sqlite3.Connection,
+        survey_id: int,
+        steps: int = 0,
+        pieces: int | None = None,
     ) -> None:
-        found = connection.execute("SELECT steps, finished FROM surveys WHERE id = ?", (survey_id,))
-        if found.fetchone() != (len(ledger.steps), 0):
+        found = connection.execute(
+            "SELECT 1 FROM surveys "
+            "WHERE id = ? AND NOT finished AND steps = ? AND pieces = coalesce(?, pieces)",
+            (survey_id, steps, pieces),
+        )
+        if not found.fetchone():
             raise InputError(
                 f"{self.path}: another `vlpd calibrate` has changed survey {survey_id}. "
                 "Keep only one running, and start it again to go on from what is stored."
             )
 
-    def _columns_for(self, site: Site, info: SurveyInfo) -> list[int]:
-        stored = [led_id.casefold() for led_id in info.led_ids]
-        lacking = [led_id for led_id in site.led_ids if led_id.casefold() not in stored]
-        if lacking:
+    def _columns_for(self, site: Site, info: SurveyInfo, allow_new_leds: bool) -> list[int]:
+        """Where each of the site's LEDs is stored. -1 for one that the survey lacks."""
+        stored = {led_id.casefold(): column for column, led_id in enumerate(info.led_ids)}
+        lacking = [led.id for led in site.leds if led.enabled and led.id.casefold() not in stored]
+        if lacking and not allow_new_leds:
             raise InputError(
                 f"{self.path}: survey {info.id} has no readings of {', '.join(lacking)} (it has "
-                f"{', '.join(info.led_ids)}). Correct the site file's LEDs, or make a new "
-                "survey with `vlpd calibrate`."
+                f"{', '.join(info.led_ids)}). Correct the site file's LEDs, or learn a new lamp "
+                "with `vlpd relearn`."
             )
-        if round(abs(info.height_m - site.receiver.height_m), 9) > HEIGHT_TOLERANCE_M:
+        return [stored.get(led_id.casefold(), -1) for led_id in site.led_ids]
+
+    def _check_height(self, site: Site, survey_id: int, height_m: float) -> None:
+        if round(abs(height_m - site.receiver.height_m), 9) > MOST_RISE_M:
             raise InputError(
-                f"{self.path}: survey {info.id} was made at a height of {info.height_m:g} m, but "
-                f"the site file's height_m is {site.receiver.height_m:g}. Correct height_m, or "
-                "make a new survey with `vlpd calibrate`."
+                f"{self.path}: survey {survey_id} was made at a height of {height_m:g} m, but the "
+                f"site file's height_m is {site.receiver.height_m:g}, and a survey can be carried "
+                f"only {MOST_RISE_M:g} m. Correct height_m, or make a new survey with "
+                "`vlpd calibrate --new`."
             )
-        return [stored.index(led_id.casefold()) for led_id in site.led_ids]
 
 
-def _info(*row: Any) -> SurveyInfo:
-    survey_id, created_unix_s, source, site_name, led_ids, height_m, points, *flags = row
+def _info(row: sqlite3.Row) -> SurveyInfo:
+    start = json.loads(row["start"])
     return SurveyInfo(
-        survey_id,
-        float(created_unix_s),
-        source,
-        site_name,
-        tuple(json.loads(led_ids)),
-        float(height_m),
-        points,
-        *map(bool, flags),
+        id=row["id"],
+        created_unix_s=float(row["created_unix_s"]),
+        source=row["source"],
+        site_name=row["site_name"],
+        led_ids=tuple(json.loads(row["led_ids"])),
+        height_m=float(row["height_m"]),
+        points=row["points"],
+        walked=bool(row["walked"]),
+        finished=bool(row["finished"]),
+        in_use=bool(row["in_use"]),
+        driven=bool(row["driven"]),
+        base_id=row["base_id"],
+        notes=tuple(json.loads(row["notes"])),
+        start=start and tuple(start),
     )
 
 
-def _create(connection: sqlite3.Connection, site: Site, source: str, walked: bool) -> int:
+def _with_columns(step: Step, columns: list[int]) -> Step:
+    if (measured := step.measurement) is None:
+        return step
+    rss, rss_sd = (
+        tuple(readings[column] if column >= 0 else math.nan for column in columns)
+        for readings in (measured.rss, measured.rss_sd)
+    )
+    return replace(step, measurement=replace(measured, rss=rss, rss_sd=rss_sd))
+
+
+def _leg_with_columns(leg: Leg, columns: list[int]) -> Leg:
+    stored = np.array(columns) >= 0
+    rss = np.where(stored, leg.rss[:, columns], np.nan)
+    return replace(leg, rss=rss, saturated=stored & leg.saturated[:, columns])
+
+
+def _piece_crc(leg: int, blobs: Sequence[bytes]) -> int:
+    return zlib.crc32(b"".join([str(leg).encode(), *(blob or b"" for blob in blobs)]))
+
+
+def _create(
+    connection: sqlite3.Connection,
+    site: Site,
+    source: str,
+    walked: bool = False,
+    driven: bool = False,
+    base_id: int | None = None,
+    start: Start | None = None,
+) -> int:
     # A file name need not be valid Unicode, but a database's text must.
     source = source.encode(errors="replace").decode()
-    led_ids = json.dumps(site.led_ids)
+    led_ids, height_m = json.dumps(site.led_ids), float(site.receiver.height_m)
     cursor = connection.execute(
-        "INSERT INTO surveys VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, 0, 0)",
-        (time.time(), source, site.name, led_ids, site.receiver.height_m, walked, not walked),
+        "INSERT INTO surveys (created_unix_s, source, site_name, led_ids, height_m, walked, "
+        "driven, base_id, start, finished, steps, points) "
+        "VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, 0, 0, 0)",
+        (
+            time.time(),
+            source,
+            site.name,
+            led_ids,
+            height_m,
+            walked,
+            driven,
+            base_id,
+            json.dumps(start),
+        ),
     )
     assert cursor.lastrowid is not None
     return cursor.lastrowid
 
 
-def _append(
-    connection: sqlite3.Connection, survey_id: int, steps: Sequence[Step], stored: int, points: int
-) -> None:
+def _append(connection: sqlite3.Connection, survey_id: int, ledger: Ledger, stored: int) -> None:
+    """Writes the ledger's steps after the first `stored`."""
+    found = connection.execute("SELECT height_m FROM surveys WHERE id = ?", (survey_id,))
+    (height_m,) = found.fetchone()
+    texts = (encode_step(step, height_m) for step in ledger.steps[stored:])
     connection.executemany(
         "INSERT INTO steps VALUES (?, ?, ?, ?)",
         (
             (survey_id, number, text, zlib.crc32(text.encode()))
-            for number, text in enumerate(map(_encode, steps), start=stored)
+            for number, text in enumerate(texts, start=stored)
         ),
     )
     connection.execute(
         "UPDATE surveys SET steps = ?, points = ? WHERE id = ?",
-        (stored + len(steps), points, survey_id),
+        (len(ledger.steps), len(ledger.measured()), survey_id),
     )
+
+
+def _finish(connection: sqlite3.Connection, survey_id: int, notes: Sequence[str] = ()) -> None:
+    connection.execute(
+        "UPDATE surveys SET finished = 1, notes = ? WHERE id = ?",
+        (json.dumps(list(notes)), survey_id),
+    )
+    _use(connection, survey_id)
 
 
 def _use(connection: sqlite3.Connection, survey_id: int) -> None:
@@ -245,24 +421,3 @@ def _keep_receipt(connection: sqlite3.Connection, survey_id: int, receipt: Recei
             "INSERT OR IGNORE INTO commands VALUES (?, ?, ?, ?)",
             (survey_id, receipt.id, receipt.command, receipt.reply),
         )
-
-
-def _encode(step: Step) -> str:
-    fields: dict[str, object] = {"kind": step.kind, "stop": step.stop, "place_m": step.place_m}
-    if measured := step.measurement:
-        fields["rss"] = [None if math.isnan(value) else value for value in measured.rss]
-        fields["rss_sd"] = [None if math.isnan(value) else value for value in measured.rss_sd]
-        fields["frames"] = measured.frames
-    return json.dumps(fields, separators=(",", ":"))
-
-
-def _decode(text: bytes) -> Step:
-    fields = json.loads(text)
-    measurement = None
-    if "rss" in fields:
-        measurement = Measurement(
-            tuple(math.nan if value is None else value for value in fields["rss"]),
-            tuple(math.nan if value is None else value for value in fields["rss_sd"]),
-            fields["frames"],
-        )
-    return Step(fields["kind"], fields["stop"], tuple(fields["place_m"]), measurement)

@@ -5,10 +5,10 @@ from itertools import takewhile
 from typing import Self
 
 from vlp_calibration.store import Receipt, SurveyInfo, SurveyStore
-from vlp_calibration.walk.ledger import Ledger, Place, Step, steps_of
+from vlp_calibration.walk.ledger import Ledger, Step, steps_of
 from vlp_calibration.walk.plan import plan_usual
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import Site
+from vlp_positioning.geometry import Pair, Site
 from vlp_positioning.survey import Survey
 
 
@@ -24,7 +24,7 @@ class StoredWalk:
         self.survey_id = survey_id
 
     @classmethod
-    def start(cls, store: SurveyStore, site: Site, plan: Sequence[Place] | None) -> Self:
+    def start(cls, store: SurveyStore, site: Site, plan: Sequence[Pair] | None) -> Self:
         """With no plan, the usual grid is walked."""
         stops = enumerate(plan or plan_usual(site))
         return cls(store, site, Ledger(Step("plan", *stop) for stop in stops))
@@ -49,11 +49,11 @@ class StoredWalk:
         if (unfinished := unfinished_walk(store)) and _suits(unfinished, site):
             ledger = store.ledger(unfinished.id)
             copied = Ledger(step for step in ledger.steps if step.kind == "import")
-            if copied.survey(len(site.leds)).digest() == survey.digest():
+            if copied.survey(len(site.leds), site.receiver.height_m).digest() == survey.digest():
                 return cls(store, site, ledger, unfinished.id)
-        return cls(store, site, Ledger(steps_of(survey)))
+        return cls(store, site, Ledger(steps_of(survey, site.receiver.height_m)))
 
-    def began_with(self, plan: Sequence[Place]) -> bool:
+    def began_with(self, plan: Sequence[Pair]) -> bool:
         """Whether this is the plan that the walk started from, whatever was added since."""
         first = takewhile(lambda step: step.kind == "plan", self.ledger.steps)
         return [step.place_m for step in first] == list(plan)
@@ -88,7 +88,7 @@ class StoredWalk:
         return next((receipt for receipt in receipts if receipt.id == command_id), None)
 
 
-def choose_walk(store: SurveyStore, site: Site, plan: Sequence[Place] | None) -> StoredWalk:
+def choose_walk(store: SurveyStore, site: Site, plan: Sequence[Pair] | None) -> StoredWalk:
     """The unfinished walk, unless there is none or it had another plan: then a new one."""
     if unfinished := unfinished_walk(store):
         stored = StoredWalk.resume(store, site, unfinished.id)

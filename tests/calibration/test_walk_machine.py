@@ -196,16 +196,16 @@ def test_a_retake_replaces_a_reading_and_undo_brings_it_back(rig):
     rig.walk.retake([0])
     second = rig.record(lambda _: 0.9 * light(PLAN_M[0]))
     assert rig.walk.target == 2
-    assert rig.ledger.survey(5).rss[0].tolist() == second.tolist()
+    assert rig.ledger.survey(5, 0.0).rss[0].tolist() == second.tolist()
     rig.ledger.apply(rig.walk.undo())
-    assert rig.ledger.survey(5).rss[0].tolist() == first.tolist()
+    assert rig.ledger.survey(5, 0.0).rss[0].tolist() == first.tolist()
 
 
 def test_a_correction_moves_a_point_but_not_onto_another_or_out_of_the_site(rig):
     rig.record()
     rig.record()
     rig.ledger.apply(rig.walk.correct(0, (1.4, 1.1)))
-    assert rig.ledger.survey(5).points_m.tolist() == [[1.4, 1.1], [2.0, 1.0]]
+    assert rig.ledger.survey(5, 0.0).points_m.tolist() == [[1.4, 1.1], [2.0, 1.0]]
     for place_m, words in [((2.0, 1.0), "Point 2 is at"), ((140.0, 110.0), "outside the site")]:
         with pytest.raises(RefusedError, match=words):
             rig.walk.correct(0, place_m)
@@ -216,7 +216,12 @@ def test_a_place_of_the_robots_choosing_fills_the_plan_and_then_extends_it(rig):
     assert rig.walk.target == 0
     for place_m in [(0.5, 3.0), (3.0, 3.0), (3.5, 0.5), (3.5, 0.5)]:
         rig.record(place_m=place_m)
-    assert rig.ledger.survey(5).points_m.tolist() == [[0.5, 3], [3, 3], [2.52, 1.03], [3.5, 0.5]]
+    assert rig.ledger.survey(5, 0.0).points_m.tolist() == [
+        [0.5, 3],
+        [3, 3],
+        [2.52, 1.03],
+        [3.5, 0.5],
+    ]
 
 
 def test_check_points_stay_out_of_the_survey(rig):
@@ -224,8 +229,8 @@ def test_check_points_stay_out_of_the_survey(rig):
         rig.ledger.apply(step)
     while rig.walk.target is not None:
         rig.record()
-    assert len(rig.ledger.survey(5)) == 3
-    assert rig.ledger.survey(5, check=True).points_m.tolist() == [[3.0, 3.0]]
+    assert len(rig.ledger.survey(5, 0.0)) == 3
+    assert rig.ledger.survey(5, 0.0, check=True).points_m.tolist() == [[3.0, 3.0]]
 
 
 def test_the_board_check_names_leds_at_the_floor_or_lost_in_noise(rig):

@@ -9,29 +9,40 @@ from typing import Literal
 
 import numpy as np
 
+from vlp_positioning.geometry import Pair
 from vlp_positioning.survey import Survey
 
-Place = tuple[float, float]
 StepKind = Literal["import", "plan", "plan-check", "record", "skip", "correct", "undo"]
 UNDOABLE = ("record", "skip", "correct")
+#: Heights this near are the same height: a ruler held to a robot cannot tell them apart.
+HEIGHT_TOLERANCE_M = 0.02
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """Each LED's mean and one frame's spread, NaN where unknown, over so many frames."""
+    """Each LED's mean and one frame's spread, NaN where unknown, over so many frames.
+
+    The rest is as in a `Survey`: the photodiode's height, and how a solved place was found.
+    """
 
     rss: tuple[float, ...]
     rss_sd: tuple[float, ...]
     frames: int
+    height_m: float
+    place_sd_m: float = 0.0
+    located: bool = False
 
 
 @dataclass(frozen=True)
 class Step:
-    """One change to the stop of that index. The index after the last makes a new stop."""
+    """One change to the stop of that index. The index after the last makes a new stop.
+
+    An import with no measurement is a stop that the survey it was copied from had skipped.
+    """
 
     kind: StepKind
     stop: int
-    place_m: Place
+    place_m: Pair
     measurement: Measurement | None = None
 
 
@@ -42,7 +53,7 @@ class Stop:
     A check point is kept out of the fit.
     """
 
-    place_m: Place
+    place_m: Pair
     check: bool = False
     skipped: bool = False
     measurement: Measurement | None = None
@@ -90,37 +101,62 @@ class Ledger:
         """The stops behind the rows of `survey`, in its order."""
         return [i for i, stop in enumerate(self.stops) if stop.measurement and stop.check == check]
 
-    def survey(self, led_count: int, check: bool = False) -> Survey:
-        """The points to fit or, with `check`, the points kept out of the fit."""
+    def survey(self, led_count: int, height_m: float, check: bool = False) -> Survey:
+        """The points to fit or, with `check`, the points kept out of the fit.
+
+        It has no `heights_m` if every point was taken at `height_m`.
+        """
         stops = [self.stops[index] for index in self.measured(check)]
         measurements = [stop.measurement for stop in stops if stop.measurement]
+        heights_m = np.array([each.height_m for each in measurements], dtype=float)
+        place_sd_m = np.array([each.place_sd_m for each in measurements], dtype=float)
+        located = np.array([each.located for each in measurements], dtype=bool)
+        same_height = (np.round(np.abs(heights_m - height_m), 9) <= HEIGHT_TOLERANCE_M).all()
         return Survey(
             np.array([stop.place_m for stop in stops], dtype=float).reshape(-1, 2),
             np.array([each.rss for each in measurements], dtype=float).reshape(-1, led_count),
             np.array([each.rss_sd for each in measurements], dtype=float).reshape(-1, led_count),
             np.array([each.frames for each in measurements], dtype=np.int64),
+            heights_m=None if same_height else heights_m,
+            place_sd_m=place_sd_m if place_sd_m.any() else None,
+            located=located if located.any() else None,
         )
 
+    def copy(self) -> "Ledger":
+        """The same stops under the same numbers, with nothing to undo."""
+        steps = []
+        for index, stop in enumerate(self.stops):
+            if stop.check or stop.waiting:
+                steps.append(Step("plan-check" if stop.check else "plan", index, stop.place_m))
+            if not stop.waiting:
+                steps.append(Step("import", index, stop.place_m, stop.measurement))
+        return Ledger(steps)
 
-def steps_of(survey: Survey) -> list[Step]:
-    """The steps that give a ready-made survey."""
-    rows = zip(
-        survey.points_m.tolist(),
-        survey.rss.tolist(),
-        survey.rss_sd.tolist(),
+
+def steps_of(survey: Survey, height_m: float, first_stop: int = 0) -> list[Step]:
+    """The steps that give a ready-made survey, taken at `height_m` unless it says otherwise."""
+    count = len(survey)
+    measurements = map(
+        Measurement,
+        map(tuple, survey.rss.tolist()),
+        map(tuple, survey.rss_sd.tolist()),
         survey.frames.tolist(),
-        strict=True,
+        [height_m] * count if survey.heights_m is None else survey.heights_m.tolist(),
+        [0.0] * count if survey.place_sd_m is None else survey.place_sd_m.tolist(),
+        [False] * count if survey.located is None else survey.located.tolist(),
     )
+    rows = zip(survey.points_m.tolist(), measurements, strict=True)
     return [
-        Step("import", index, (x_m, y_m), Measurement(tuple(rss), tuple(rss_sd), frames))
-        for index, ((x_m, y_m), rss, rss_sd, frames) in enumerate(rows)
+        Step("import", stop, (x_m, y_m), measurement)
+        for stop, ((x_m, y_m), measurement) in enumerate(rows, first_stop)
     ]
 
 
 def _after(stop: Stop, step: Step) -> Stop:
     match step.kind:
         case "import" | "record":
-            return replace(stop, place_m=step.place_m, skipped=False, measurement=step.measurement)
+            skipped = step.measurement is None
+            return Stop(step.place_m, stop.check, skipped, step.measurement)
         case "skip":
             return replace(stop, skipped=True, measurement=None)
         case _:

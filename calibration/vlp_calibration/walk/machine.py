@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vlp_calibration.walk.board_check import BoardCheck
-from vlp_calibration.walk.ledger import Ledger, Measurement, Place, Step
+from vlp_calibration.walk.ledger import Ledger, Measurement, Step
 from vlp_calibration.walk.plan import SAME_PLACE_M, is_inside
 from vlp_calibration.walk.sampler import RefusedError, Sampler, clearly_differ
 from vlp_calibration.walk.wording import say_place
-from vlp_positioning.geometry import Site
+from vlp_positioning.geometry import Pair, Site
 from vlp_protocol.frame import Frame
 from vlp_protocol.stream import StreamSpec
 
@@ -24,7 +24,7 @@ NEAR_M = 0.1
 @dataclass(frozen=True)
 class _Attempt:
     stop: int
-    place_m: Place
+    place_m: Pair
     sampler: Sampler
 
 
@@ -34,7 +34,7 @@ class Walk:
     def __init__(self, site: Site, stream: StreamSpec, ledger: Ledger) -> None:
         self.site = site
         self.ledger = ledger
-        self.board_check = BoardCheck(site, ledger.survey(len(site.leds)))
+        self.board_check = BoardCheck(site, ledger.survey(len(site.leds), site.receiver.height_m))
         self._stream = stream
         self._attempt: _Attempt | None = None
         self._retakes: list[int] = []
@@ -65,7 +65,7 @@ class Walk:
             self._attempt.sampler.hear(frame, arrived_s)
         self.board_check.hear(frame, arrived_s)
 
-    def record(self, now_s: float, place_m: Place | None = None) -> None:
+    def record(self, now_s: float, place_m: Pair | None = None) -> None:
         """Starts to measure at the target, or at the place where the photodiode really is."""
         if place_m is None:
             stop = self._need_target()
@@ -127,7 +127,7 @@ class Walk:
         if stop in self._retakes:
             self._retakes.remove(stop)
 
-    def correct(self, stop: int, place_m: Place) -> Step:
+    def correct(self, stop: int, place_m: Pair) -> Step:
         """Moves a stop to where it really was, or will be, measured."""
         self._need_stop(stop)
         self._check_inside(place_m)
@@ -136,7 +136,7 @@ class Walk:
             raise RefusedError(f"Point {other + 1} is at {say_place(place_m)} already.")
         return Step("correct", stop, place_m)
 
-    def extend(self, places_m: Sequence[Place], check: bool = False) -> list[Step]:
+    def extend(self, places_m: Sequence[Pair], check: bool = False) -> list[Step]:
         """Plans more stops: for the fit or, with `check`, to test it."""
         stops = self.ledger.stops
         fresh_m = [
@@ -161,7 +161,7 @@ class Walk:
             )
         return stop
 
-    def _check_inside(self, place_m: Place) -> None:
+    def _check_inside(self, place_m: Pair) -> None:
         site = self.site
         if not is_inside(site, place_m):
             raise RefusedError(
@@ -169,7 +169,7 @@ class Walk:
                 f"{site.x_m[1]:g} and y {site.y_m[0]:g} to {site.y_m[1]:g}. Give metres."
             )
 
-    def _stop_for(self, place_m: Place) -> int:
+    def _stop_for(self, place_m: Pair) -> int:
         """The stop that a measurement here fills: an earlier one is retaken, not doubled."""
         if (again := self._measured_at(place_m)) is not None:
             return again
@@ -180,7 +180,7 @@ class Walk:
         nearest = min(waiting, key=lambda index: math.dist(stops[index].place_m, place_m))
         return nearest if math.dist(stops[nearest].place_m, place_m) <= NEAR_M else self.target
 
-    def _measured_at(self, place_m: Place) -> int | None:
+    def _measured_at(self, place_m: Pair) -> int | None:
         for index, stop in enumerate(self.ledger.stops):
             if stop.measurement and math.dist(stop.place_m, place_m) < SAME_PLACE_M:
                 return index

@@ -5,9 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from vlp_calibration.walk.ledger import Place
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.geometry import Floats, Pair, Site
 
 MARGIN_M = 0.3
 MOST_POINTS = 5000
@@ -20,7 +19,7 @@ SECONDS_PER_POINT = 20.0
 WALKING_M_PER_S = 0.5
 
 
-def plan_grid(site: Site, counts: tuple[int, int], margin_m: float | None = None) -> list[Place]:
+def plan_grid(site: Site, counts: tuple[int, int], margin_m: float | None = None) -> list[Pair]:
     """A grid of so many points along x and y, walked row by row, to and fro."""
     _check_size(counts[0] * counts[1])
     spans_m = _spans(site, margin_m)
@@ -31,7 +30,7 @@ def plan_grid(site: Site, counts: tuple[int, int], margin_m: float | None = None
     return _grid(spans_m, counts, steps_m)
 
 
-def plan_spacing(site: Site, spacing_m: float, margin_m: float | None = None) -> list[Place]:
+def plan_spacing(site: Site, spacing_m: float, margin_m: float | None = None) -> list[Pair]:
     """As many points, exactly `spacing_m` apart, as fit inside the margin."""
     if not SAME_PLACE_M < spacing_m < math.inf:
         raise InputError(f"A spacing of {spacing_m:g} m cannot be walked. Try --spacing 1.")
@@ -41,7 +40,7 @@ def plan_spacing(site: Site, spacing_m: float, margin_m: float | None = None) ->
     return _grid(spans_m, (along_x, along_y), [spacing_m, spacing_m])
 
 
-def plan_usual(site: Site, margin_m: float | None = None) -> list[Place]:
+def plan_usual(site: Site, margin_m: float | None = None) -> list[Pair]:
     """The grid for someone with no wish of their own: 5 x 5 in a room of 5 x 5 m."""
     lengths_m = [high - low for low, high in _spans(site, margin_m)]
     spacing_m = USUAL_SPACING_M
@@ -52,7 +51,7 @@ def plan_usual(site: Site, margin_m: float | None = None) -> list[Place]:
         spacing_m *= 0.9
 
 
-def plan_points(points_m: Floats) -> list[Place]:
+def plan_points(points_m: Floats) -> list[Pair]:
     """The user's own points, each once. Their order is kept unless another is clearly shorter."""
     _, firsts = np.unique(np.round(points_m / SAME_PLACE_M), axis=0, return_index=True)
     given_m = points_m[np.sort(firsts)]
@@ -62,7 +61,7 @@ def plan_points(points_m: Floats) -> list[Place]:
     return [(x_m, y_m) for x_m, y_m in chosen_m.tolist()]
 
 
-def plan_checks(site: Site, taken_m: list[Place]) -> list[Place]:
+def plan_checks(site: Site, taken_m: list[Pair]) -> list[Pair]:
     """A place in each quarter of the surveyed area, between its points, where a map is weakest."""
     points_m = np.array(taken_m)
     low_m, size_m = points_m.min(axis=0), np.ptp(points_m, axis=0)
@@ -77,13 +76,13 @@ def plan_checks(site: Site, taken_m: list[Place]) -> list[Place]:
     return checks_m
 
 
-def minutes_to_walk(places_m: list[Place]) -> int:
+def minutes_to_walk(places_m: list[Pair]) -> int:
     """A guess for a person with a tape measure."""
     walking_s = _length_m(np.array(places_m).reshape(-1, 2)) / WALKING_M_PER_S
     return math.ceil((len(places_m) * SECONDS_PER_POINT + walking_s) / 60)
 
 
-def is_inside(site: Site, place_m: Place) -> bool:
+def is_inside(site: Site, place_m: Pair) -> bool:
     return all(
         low - SAME_PLACE_M <= value <= high + SAME_PLACE_M
         for value, (low, high) in zip(place_m, (site.x_m, site.y_m), strict=True)
@@ -119,7 +118,7 @@ def _round_step(step_m: float) -> float:
 
 def _grid(
     spans_m: list[tuple[float, float]], counts: tuple[int, int], steps_m: list[float]
-) -> list[Place]:
+) -> list[Pair]:
     xs_m, ys_m = map(_ticks, spans_m, counts, steps_m)
     rows = [(x, y) for row, y in enumerate(ys_m) for x in (xs_m[::-1] if row % 2 else xs_m)]
     columns = [(x, y) for row, x in enumerate(xs_m) for y in (ys_m[::-1] if row % 2 else ys_m)]

@@ -6,9 +6,8 @@ import numpy as np
 
 from vlp_calibration.walk import steadiness
 from vlp_calibration.walk.ledger import Measurement
-from vlp_calibration.walk.steadiness import Mask
 from vlp_calibration.walk.wording import say_leds
-from vlp_positioning.geometry import ROUNDING, Floats, Receiver, Site
+from vlp_positioning.geometry import ROUNDING, Floats, Mask, Receiver, Site
 from vlp_protocol.frame import Frame
 from vlp_protocol.stream import StreamSpec
 
@@ -70,7 +69,7 @@ class Sampler:
         self._refuse_saturation_or_darkness(raw)
         frames = self._steady_frames(_fill_gaps(raw), self._saturated(raw))
         if frames:
-            return _measure(raw[-frames:])
+            return _measure(raw[-frames:], self._site.receiver.height_m)
         independent = len(raw) / self._overlap
         patience_s = PATIENCE_S if independent >= 2 * NOISE_FRAMES else LONGEST_PATIENCE_S
         if self._span_s > patience_s and independent >= 10:
@@ -208,7 +207,7 @@ def _fill_gaps(raw: Floats) -> Floats:
     return np.where(missing, np.nanmedian(np.where(missing.all(axis=0), 0.0, raw), axis=0), raw)
 
 
-def _measure(raw: Floats) -> Measurement:
+def _measure(raw: Floats, height_m: float) -> Measurement:
     rss, rss_sd = np.full((2, raw.shape[1]), np.nan)
     mostly_there = 2 * np.isnan(raw).sum(axis=0) <= len(raw)
     readings = raw[:, mostly_there]
@@ -216,4 +215,4 @@ def _measure(raw: Floats) -> Measurement:
     middle = np.nanmedian(readings, axis=0)
     rss[mostly_there] = middle + np.nanmean(readings - middle, axis=0)
     rss_sd[mostly_there] = np.nanstd(readings - middle, axis=0, ddof=1)
-    return Measurement(tuple(rss.tolist()), tuple(rss_sd.tolist()), len(raw))
+    return Measurement(tuple(rss.tolist()), tuple(rss_sd.tolist()), len(raw), height_m)

@@ -6,11 +6,8 @@ also large enough to matter: near a lamp, 1% of the light is about a centimetre.
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from vlp_positioning.geometry import Floats
-
-Mask = NDArray[np.bool_]
+from vlp_positioning.geometry import Floats, Mask
 
 # Shares of `scale` that do not matter.
 DRIFT_SHARE = 0.01

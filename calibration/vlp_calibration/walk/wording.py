@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from vlp_calibration.walk.ledger import Place
+from vlp_positioning.geometry import Pair
 
 
-def say_place(place_m: Place) -> str:
+def say_place(place_m: Pair) -> str:
     return f"({say_metres(place_m[0])}, {say_metres(place_m[1])})"
 
 
@@ -14,7 +14,7 @@ def say_metres(length_m: float) -> str:
     return f"{round(length_m, 3) + 0.0:.10g}"
 
 
-def say_move(from_m: Place, to_m: Place) -> str:
+def say_move(from_m: Pair, to_m: Pair) -> str:
     """For example "0.5 m along +x, then 1.2 m along -y". Empty if there is no way to go."""
     legs = [
         f"{say_metres(abs(end - start))} m along {'+' if end > start else '-'}{axis}"

@@ -12,7 +12,6 @@ import typer
 from vlp_calibration.store import SurveyStore
 from vlp_calibration.stored_walk import StoredWalk, choose_walk, unfinished_walk
 from vlp_calibration.tables import read_points
-from vlp_calibration.walk.ledger import Place
 from vlp_calibration.walk.plan import is_inside, plan_grid, plan_points, plan_spacing, plan_usual
 from vlp_calibration.walk.wording import say_count, say_place
 from vlp_daemon.boards.board import Board, Boards
@@ -28,7 +27,7 @@ from vlp_daemon.walkthrough.remote import walk_remotely
 from vlp_daemon.walkthrough.session import Session
 from vlp_daemon.walkthrough.terminal import walk_at_terminal
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import Site
+from vlp_positioning.geometry import Pair, Site
 
 
 def calibrate(
@@ -92,7 +91,7 @@ def calibrate(
         print("\n".join(_farewell(session, store, earlier_id)))
 
 
-def _read_plan(site: Site, table: Path, columns: str | None) -> list[Place]:
+def _read_plan(site: Site, table: Path, columns: str | None) -> list[Pair]:
     plan = plan_points(read_points(table, site, split_columns(columns)))
     for place_m in plan:
         if not is_inside(site, place_m):
@@ -105,7 +104,7 @@ def _read_plan(site: Site, table: Path, columns: str | None) -> list[Place]:
 
 def _grid(
     site: Site, grid: str | None, spacing_m: float | None, margin_m: float | None
-) -> list[Place] | None:
+) -> list[Pair] | None:
     """None if the user has asked for no plan in particular."""
     if spacing_m is not None:
         return plan_spacing(site, spacing_m, margin_m)
@@ -124,7 +123,7 @@ def _refuse_a_busy_port(board: Board) -> None:
 
 
 def _open_walk(
-    store: SurveyStore, site: Site, plan: list[Place] | None, new: bool, survey_id: int | None
+    store: SurveyStore, site: Site, plan: list[Pair] | None, new: bool, survey_id: int | None
 ) -> StoredWalk:
     if survey_id is not None:
         return StoredWalk.resume(store, site, survey_id)

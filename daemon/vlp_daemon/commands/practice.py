@@ -7,10 +7,9 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from vlp_calibration.walk.ledger import Place
 from vlp_daemon.site.file import USUAL_PATHS, BoardConfig, SiteFile, load_site
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import Settings
+from vlp_positioning.geometry import Pair, Settings
 from vlp_protocol.stream import StreamSpec
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.robot import SimulatedRobot
@@ -19,7 +18,7 @@ from vlp_simulation.rooms import paper_site
 
 
 @contextmanager
-def practice_site(config: Path | None) -> Iterator[tuple[SiteFile, Callable[[Place], None]]]:
+def practice_site(config: Path | None) -> Iterator[tuple[SiteFile, Callable[[Pair], None]]]:
     """A site file whose board and state are temporary, and a way to carry its robot."""
     with tempfile.TemporaryDirectory(prefix="vlpd-practice-") as name:
         folder = Path(name)

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable
 
-from vlp_calibration.walk.ledger import Place
 from vlp_calibration.walk.plan import plan_checks, plan_usual
 from vlp_calibration.walk.sampler import RefusedError
 from vlp_calibration.walk.wording import say_count, say_move, say_place
 from vlp_daemon.walkthrough.outcome import Outcome
 from vlp_daemon.walkthrough.session import Session
 from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Pair
 
 _NUMBER = re.compile(r"[-+]?(\d{1,9}([.,]\d*)?|[.,]\d+)")
 _UNDONE = {"record": "the reading", "skip": "the skip", "correct": "the correction"}
@@ -172,7 +172,7 @@ class Dialogue:
         taken_m = [stop.place_m for stop in self.ledger.stops]
         return self._extend(plan_checks(self.walk.site, taken_m), check=True)
 
-    def _extend(self, places_m: list[Place], check: bool) -> str:
+    def _extend(self, places_m: list[Pair], check: bool) -> str:
         steps = self.walk.extend(places_m, check)
         if not steps:
             raise RefusedError("The survey is dense enough: there is no useful place left.")
@@ -210,7 +210,7 @@ def parse_numbers(text: str) -> list[float]:
     return [float(word.replace(",", ".")) for word in words]
 
 
-def _place(numbers: list[float]) -> Place:
+def _place(numbers: list[float]) -> Pair:
     if len(numbers) != 2:
         raise RefusedError("Give x and y in metres, such as 1.5 0.75.")
     return numbers[0], numbers[1]

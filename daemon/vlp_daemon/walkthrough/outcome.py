@@ -10,13 +10,13 @@ from vlp_calibration.mapfile import load_map
 from vlp_calibration.review import Review, review_survey
 from vlp_calibration.review.words import length_in_words
 from vlp_calibration.walk.board_check import BoardCheck
-from vlp_calibration.walk.ledger import Ledger, Place
+from vlp_calibration.walk.ledger import Ledger
 from vlp_calibration.walk.plan import SAME_PLACE_M
 from vlp_calibration.walk.wording import say_count, say_leds
 from vlp_daemon.site.file import SiteFile
 from vlp_positioning.errors import InputError
 from vlp_positioning.estimator import Estimator
-from vlp_positioning.geometry import Site
+from vlp_positioning.geometry import Pair, Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
 
@@ -33,7 +33,7 @@ class Outcome:
     light_map: LightMap
     review: Review
     suspects: dict[int, str]
-    suggestions_m: list[Place]
+    suggestions_m: list[Pair]
     check_errors_m: list[float]
     unseen_leds: list[str]
     median_in_use_m: float | None
@@ -80,7 +80,7 @@ def fit_and_review(
 ) -> Outcome:
     """Changes nothing on disk."""
     site, settings = site_file.site, site_file.settings
-    survey = ledger.survey(len(site.leds))
+    survey = ledger.survey(len(site.leds), site.receiver.height_m)
     fewest = max(fitting.fewest_points(site, settings), 1)
     if len(survey) < fewest:
         raise InputError(
@@ -102,7 +102,7 @@ def fit_and_review(
     )
 
 
-def _is_free(place_m: Place, ledger: Ledger) -> bool:
+def _is_free(place_m: Pair, ledger: Ledger) -> bool:
     return all(
         math.dist(place_m, stop.place_m) > (_OBSTACLE_M if stop.skipped else SAME_PLACE_M)
         for stop in ledger.stops
@@ -110,7 +110,7 @@ def _is_free(place_m: Place, ledger: Ledger) -> bool:
 
 
 def _check_errors_m(site: Site, ledger: Ledger, light_map: LightMap) -> list[float]:
-    checks = ledger.survey(len(site.leds), check=True)
+    checks = ledger.survey(len(site.leds), site.receiver.height_m, check=True)
     found_m = (Estimator(site, light_map).locate(rss).position_m for rss in checks.rss)
     return [
         math.dist(found, place_m) if found else math.inf

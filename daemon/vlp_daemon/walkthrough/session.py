@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from vlp_calibration.store import Receipt
 from vlp_calibration.stored_walk import StoredWalk
-from vlp_calibration.walk.ledger import Place, Step
+from vlp_calibration.walk.ledger import Step
 from vlp_calibration.walk.machine import Walk
 from vlp_calibration.walk.plan import minutes_to_walk
 from vlp_calibration.walk.sampler import RefusedError
@@ -15,6 +15,7 @@ from vlp_daemon.site.file import SiteFile
 from vlp_daemon.site.state import install_map
 from vlp_daemon.walkthrough.outcome import Outcome, fit_and_review
 from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Pair
 from vlp_protocol.planner import find_flaws
 from vlp_protocol.stream import StreamSpec
 
@@ -33,7 +34,7 @@ class Session:
         site_file: SiteFile,
         stored: StoredWalk,
         boards: Boards,
-        carry: Callable[[Place], None] | None = None,
+        carry: Callable[[Pair], None] | None = None,
     ) -> None:
         self.site_file = site_file
         self.stored = stored
@@ -62,7 +63,7 @@ class Session:
         self.frames += len(readings)
         return bool(readings)
 
-    def record(self, place_m: Place | None = None) -> None:
+    def record(self, place_m: Pair | None = None) -> None:
         # Frames that waited in the port's buffer are older than this request.
         for _ in range(_MOST_BACKLOG_READS):
             if not self.listen(0):
@@ -132,7 +133,7 @@ class Session:
             )
         return None
 
-    def _carry_to(self, place_m: Place | None) -> None:
+    def _carry_to(self, place_m: Pair | None) -> None:
         if self._carry and place_m:
             self._carry(place_m)
         elif self._carry and self.walk.target is not None:
