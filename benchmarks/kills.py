@@ -32,9 +32,11 @@ from vlp_calibration.walk.plan import plan_grid
 from vlp_daemon.site.file import load_site
 
 LASTING_FILES = {store.FILE_NAME, mapfile.MAP_NAME, mapfile.PREVIOUS_NAME}
+FIRST_SPAN_S = 0.0002  # shorter than any write, so that even a short run hits some
 SPAN_STEP = 1.25
 LOOK_EVERY_S = 0.0001
 MOST_TRIES_PER_HIT = 5
+SPARE_TRIES = 20  # for a busy machine, on which a write can come and go unseen
 
 
 class Job:
@@ -47,7 +49,7 @@ class Job:
         self.site, self.state = self.site_file.site, self.site_file.state_dir
         self.random = random.Random(seed)
         self._processes = processes
-        self._span_s = 0.002
+        self._span_s = FIRST_SPAN_S
 
     def run(self, *arguments, **options):
         return self._processes.start(*arguments, "-c", self.site_file.path, **options)
@@ -190,7 +192,8 @@ def kill_many(folder, kills, seed=0):
         with jobs[-1].robot:
             for job in jobs:
                 name, wanted = type(job).__name__.lower(), math.ceil(kills / len(jobs))
-                while half_done[name] < wanted and counts[name] < MOST_TRIES_PER_HIT * wanted:
+                most = MOST_TRIES_PER_HIT * wanted + SPARE_TRIES
+                while half_done[name] < wanted and counts[name] < most:
                     counts[name] += 1
                     half_done[name] += job.kill_once()
     return counts, half_done

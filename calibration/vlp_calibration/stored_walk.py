@@ -5,21 +5,30 @@ from itertools import takewhile
 from typing import Self
 
 from vlp_calibration.store import Receipt, SurveyInfo, SurveyStore
-from vlp_calibration.walk.ledger import Ledger, Step, steps_of
+from vlp_calibration.walk.ledger import Ledger, Step
 from vlp_calibration.walk.plan import plan_usual
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Pair, Site
-from vlp_positioning.survey import Survey
 
 
 class StoredWalk:
-    """A new walk enters the store with its first step, so a false start leaves nothing behind."""
+    """A new walk enters the store with its first step, so a false start leaves nothing behind.
+
+    `base_id` is the finished survey that a new walk is a copy of.
+    """
 
     def __init__(
-        self, store: SurveyStore, site: Site, ledger: Ledger, survey_id: int | None = None
+        self,
+        store: SurveyStore,
+        site: Site,
+        ledger: Ledger,
+        survey_id: int | None = None,
+        base_id: int | None = None,
     ) -> None:
         self._store = store
         self._site = site
+        self._base_id = base_id
+        self._opened_with = len(ledger.steps)
         self.ledger = ledger
         self.survey_id = survey_id
 
@@ -34,58 +43,55 @@ class StoredWalk:
         """Goes on with an unfinished walk, or with a copy of a finished or imported survey."""
         info = store.info(survey_id)
         if info.finished:
-            return cls._copy(store, site, store.load(survey_id, site))
-        if not _suits(info, site):
+            # The same request after a crash must find the copy that it began, not make another.
+            begun = unfinished_walk(store)
+            if not (begun and (begun.base_id, begun.led_ids) == (survey_id, site.led_ids)):
+                return cls(store, site, store.ledger(survey_id, site).copy(), base_id=survey_id)
+            info = begun
+        if info.led_ids != site.led_ids:
             raise InputError(
-                f"Survey {survey_id} was begun with the LEDs {', '.join(info.led_ids)} at a height "
-                f"of {info.height_m:g} m, and the site file now differs. Put it back as it was, "
-                "or start again with `vlpd calibrate --new`."
+                f"Survey {info.id} was begun with the LEDs {', '.join(info.led_ids)}, and the site "
+                "file now has others. Put them back as they were, with `enabled = false` for any "
+                "that you do not want, or start again with `vlpd calibrate --new`."
             )
-        return cls(store, site, store.ledger(survey_id), survey_id)
+        return cls(store, site, store.ledger(info.id, site), info.id)
 
-    @classmethod
-    def _copy(cls, store: SurveyStore, site: Site, survey: Survey) -> Self:
-        """The same request after a crash must find the copy that it began, not make another."""
-        if (unfinished := unfinished_walk(store)) and _suits(unfinished, site):
-            ledger = store.ledger(unfinished.id)
-            copied = Ledger(step for step in ledger.steps if step.kind == "import")
-            if copied.survey(len(site.leds), site.receiver.height_m).digest() == survey.digest():
-                return cls(store, site, ledger, unfinished.id)
-        return cls(store, site, Ledger(steps_of(survey, site.receiver.height_m)))
+    @property
+    def is_plain_copy(self) -> bool:
+        """Whether this is a finished survey, with nothing added yet."""
+        return self._base_id is not None and len(self.ledger.steps) == self._opened_with
 
     def began_with(self, plan: Sequence[Pair]) -> bool:
         """Whether this is the plan that the walk started from, whatever was added since."""
         first = takewhile(lambda step: step.kind == "plan", self.ledger.steps)
         return [step.place_m for step in first] == list(plan)
 
-    def commit(self, steps: Sequence[Step], receipt: Receipt | None = None) -> None:
-        """Puts steps on disk, and only then into the ledger."""
+    def commit(self, steps: Sequence[Step], receipt: Receipt | None = None) -> int:
+        """Puts steps on disk, and only then into the ledger. Returns the walk's id."""
         self.survey_id = self._store.save_walk(
-            self.survey_id, self._site, self.ledger, steps, receipt
+            self.survey_id, self._site, self.ledger, steps, receipt, self._base_id
         )
         for step in steps:
             self.ledger.apply(step)
-
-    def secure(self) -> int:
-        """The walk's id, once it is certain that the store holds just this ledger."""
-        self.commit([])
-        assert self.survey_id is not None
         return self.survey_id
 
     def accept(self, receipt: Receipt | None = None) -> None:
         """Ends the walk, and makes it the survey in use."""
-        self._store.accept_walk(self.survey_id or self.secure(), self.ledger, receipt)
+        self._store.accept_walk(self.survey_id or self.commit([]), self.ledger, receipt)
 
     def receipt(self, command_id: str) -> Receipt | None:
-        """What became of a remote command, if it has come before."""
-        if self.survey_id is not None:
-            receipts = self._store.receipts(self.survey_id)
-        else:
-            # A crash may have swallowed the reply to the `finish` that ended the walk before.
-            previous = _latest_walk(self._store)
-            receipts = self._store.receipts(previous.id) if previous and previous.finished else []
-            receipts = receipts[-1:]
-        return next((receipt for receipt in receipts if receipt.id == command_id), None)
+        return find_receipt(self._store, self.survey_id, command_id)
+
+
+def find_receipt(store: SurveyStore, survey_id: int | None, command_id: str) -> Receipt | None:
+    """What became of a remote command, if this walk or drive has had it before."""
+    if survey_id is not None:
+        receipts = store.receipts(survey_id)
+    else:
+        # A crash may have swallowed the reply to the `finish` that ended the calibration before.
+        earlier = [info for info in store.surveys() if info.walked or info.driven]
+        receipts = store.receipts(earlier[-1].id)[-1:] if earlier and earlier[-1].finished else []
+    return next((receipt for receipt in receipts if receipt.id == command_id), None)
 
 
 def choose_walk(store: SurveyStore, site: Site, plan: Sequence[Pair] | None) -> StoredWalk:
@@ -99,14 +105,5 @@ def choose_walk(store: SurveyStore, site: Site, plan: Sequence[Pair] | None) -> 
 
 def unfinished_walk(store: SurveyStore) -> SurveyInfo | None:
     """The latest walk, if it was not accepted."""
-    latest = _latest_walk(store)
+    latest = next((info for info in reversed(store.surveys()) if info.walked), None)
     return latest if latest and not latest.finished else None
-
-
-def _latest_walk(store: SurveyStore) -> SurveyInfo | None:
-    return next((info for info in reversed(store.surveys()) if info.walked), None)
-
-
-def _suits(info: SurveyInfo, site: Site) -> bool:
-    """Whether new points of this site can join that survey."""
-    return (info.led_ids, info.height_m) == (site.led_ids, site.receiver.height_m)

@@ -225,7 +225,7 @@ def test_a_place_of_the_robots_choosing_fills_the_plan_and_then_extends_it(rig):
 
 
 def test_check_points_stay_out_of_the_survey(rig):
-    for step in rig.walk.extend([(3.0, 3.0), PLAN_M[0]], check=True):
+    for step in rig.ledger.steps_to_plan([(3.0, 3.0), PLAN_M[0]], check=True):
         rig.ledger.apply(step)
     while rig.walk.target is not None:
         rig.record()

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vlp_calibration.walk import plan
+from vlp_calibration.walk.ledger import Ledger, Step
 from vlp_calibration.walk.wording import say_move
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Led, Receiver, Site
@@ -55,9 +56,12 @@ def test_shuffled_points_are_put_in_a_short_order_each_once():
 
 def test_check_points_lie_between_the_survey_points():
     grid_m = plan.plan_grid(SITE, (5, 5))
-    checks_m = plan.plan_checks(SITE, grid_m)
+    ledger = Ledger(Step("plan", *stop) for stop in enumerate(grid_m))
+    checks_m = plan.plan_checks(SITE, ledger)
     assert len(checks_m) == 4
     assert min(math.dist(check, point) for check in checks_m for point in grid_m) > 0.7
+    ledger.apply(Step("skip", len(grid_m), checks_m[0]))
+    assert all(math.dist(check, checks_m[0]) > 0.5 for check in plan.plan_checks(SITE, ledger))
 
 
 @pytest.mark.parametrize(

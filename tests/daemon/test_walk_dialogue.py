@@ -2,6 +2,7 @@
 
 import json
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -18,9 +19,10 @@ from vlp_daemon.boards.board import Boards
 from vlp_daemon.site.file import load_site
 from vlp_daemon.site.state import open_map
 from vlp_daemon.walkthrough import screens
-from vlp_daemon.walkthrough.dialogue import Dialogue, parse_numbers
 from vlp_daemon.walkthrough.messages import id_of, parse_command
-from vlp_daemon.walkthrough.session import Session
+from vlp_daemon.walkthrough.states import BUSY, TAKES, State
+from vlp_daemon.walkthrough.typed import parse_numbers, parse_request
+from vlp_daemon.walkthrough.walking import WalkDialogue
 from vlp_positioning.errors import InputError
 from vlp_positioning.survey import Survey
 from vlp_protocol.frame import Frame
@@ -40,7 +42,7 @@ def begin(tmp_path):
             survey = Survey.of(plan, Room(site).measure(plan))
             spoil(survey)
             stored = StoredWalk.resume(store, site, store.add(site, survey, "grid"))
-        dialogue = Dialogue(Session(site_file, stored, Boards(site_file.boards)))
+        dialogue = WalkDialogue(site_file, stored, Boards(site_file.boards))
         return settled(dialogue), store
 
     with ExitStack() as stack:
@@ -49,8 +51,8 @@ def begin(tmp_path):
 
 def settled(dialogue, *request):
     if request:
-        dialogue.ask(*request)
-    while dialogue.busy:
+        dialogue.ask(parse_request(" ".join(request)))
+    while dialogue.state in BUSY:
         dialogue.advance()
     return dialogue
 
@@ -66,14 +68,14 @@ def swap_two_leds(survey):
 def test_a_misplaced_point_is_named_corrected_and_only_then_accepted(begin):
     dialogue, store = begin(misplace_point_7)
     assert dialogue.outcome.findings()[0].startswith("Point 7 at (0.50, -0.10)")
-    assert "!7" in "".join(screens.reviewing(dialogue, None, 80, 23))
+    assert "!7" in "".join(screens.picture(dialogue, None, 0.0, 80, 23))
     assert settled(dialogue, "retake").directions()[0] == "Retake point 7 of 25: (0.5, -0.1)"
     settled(dialogue, "correct", "1.1 -1.1")
-    assert settled(dialogue, "skip").outcome.suspects == {}
+    assert settled(dialogue, "skip").outcome.assessment.suspects == ()
     assert store.in_use() == 1 and not (store.path.parent / "map.npz").exists()
 
-    assert settled(dialogue, "accept").over
-    in_use = open_map(dialogue.session.site_file)
+    assert settled(dialogue, "accept").state is State.ACCEPTED
+    in_use = open_map(dialogue.site_file)
     assert (store.in_use(), in_use.stored.survey_id, in_use.stale_warning) == (2, 2, None)
     assert store.load(2).points_m[6].tolist() == [1.1, -1.1]
     assert store.load(1).points_m[6] == pytest.approx([0.5, -0.1])
@@ -82,18 +84,18 @@ def test_a_misplaced_point_is_named_corrected_and_only_then_accepted(begin):
 def test_swapped_leds_are_named_and_need_a_second_yes(begin):
     dialogue, _ = begin(swap_two_leds)
     assert "L1 and L2 are swapped" in dialogue.outcome.findings()[0]
-    assert settled(dialogue, "accept").refused
-    assert settled(dialogue, "accept").over
+    assert settled(dialogue, "accept").state is State.CONFIRMING
+    assert settled(dialogue, "accept").state is State.ACCEPTED
 
 
 def test_more_points_and_check_points_are_added_to_the_walk(begin):
     dialogue, _ = begin(lambda _: None)
-    suggested_m = dialogue.outcome.suggestions_m
+    suggested_m = dialogue.outcome.assessment.review.suggestions_m
     settled(dialogue, "more")
-    assert [stop.place_m for stop in dialogue.ledger.stops[25:]] == suggested_m != []
-    while dialogue.walking:
+    assert [stop.place_m for stop in dialogue.ledger.stops[25:]] == list(suggested_m) != []
+    while dialogue.state is State.WALKING:
         settled(dialogue, "skip")
-    assert not set(dialogue.outcome.suggestions_m) & set(suggested_m)
+    assert not set(dialogue.outcome.assessment.review.suggestions_m) & set(suggested_m)
     assert settled(dialogue, "check").directions()[0].startswith("Check point")
 
 
@@ -103,7 +105,7 @@ def test_a_walk_that_another_has_changed_installs_no_map(begin):
     other = StoredWalk.resume(store, dialogue.walk.site, 1)
     assert other.survey_id == 2, "the copy that was begun is resumed"
     other.commit([dialogue.walk.skip(5)])
-    assert "another `vlpd calibrate`" in settled(dialogue, "accept").message
+    assert "another `vlpd calibrate`" in settled(dialogue, "accept").answer.message
     assert store.in_use() == 1 and not (store.path.parent / "map.npz").exists()
 
 
@@ -116,13 +118,13 @@ def test_an_unfinished_walk_is_resumed_unless_another_plan_is_asked_for(begin):
     assert choose_walk(store, site, plan_grid(site, (5, 5))).survey_id == 1
     assert choose_walk(store, site, plan_grid(site, (6, 6))).survey_id is None
     with pytest.raises(InputError, match="--new"):
-        choose_walk(store, begin(receiver={"height_m": 0.0})[0].walk.site, None)
+        choose_walk(store, replace(site, leds=site.leds[:3]), None)
 
 
 def test_a_walk_with_too_few_points_says_so_and_offers_more(begin):
     dialogue, _ = begin()
-    assert "at least" in settled(dialogue, "finish").message
-    assert dialogue.walking and settled(dialogue, "accept").refused
+    assert "at least" in settled(dialogue, "finish").answer.message
+    assert dialogue.state is State.WALKING and not settled(dialogue, "accept").answer.ok
 
 
 @pytest.mark.parametrize(
@@ -135,7 +137,8 @@ def test_the_walking_screen_fits_the_terminal_whatever_the_site(begin, x_m, y_m,
         led=[{"id": f"Lamp{number}"} for number in range(leds)],
     )
     dialogue.walk.hear(Frame(tuple(np.linspace(1e-6, 2e-6, leds)), (True,) * leds), 0.0)
-    lines = screens.walking(dialogue, None, 0.0, *size)
+    dialogue.state = State.WALKING
+    lines = screens.picture(dialogue, None, 0.0, *size)
     assert len(lines) <= size[1] and "[q]uit" in lines[-1]
     if size[0] >= 80:
         assert max(map(len, lines)) <= size[0]
@@ -151,6 +154,13 @@ def test_a_place_is_read_however_it_is_typed(text):
 def test_any_typing_gives_finite_numbers_or_a_refusal(text):
     with suppress(RefusedError):
         assert np.isfinite(parse_numbers(text)).all()
+    for word in ("", "skip ", "retake ", "correct "):
+        with suppress(RefusedError):
+            assert np.isfinite(parse_request(word + text).place_m or ()).all()
+
+
+def test_every_state_says_which_requests_it_takes():
+    assert set(TAKES) == set(State)
 
 
 VALUES = st.none() | st.booleans() | st.integers() | st.floats() | st.text() | st.just("record")

@@ -15,5 +15,5 @@ def test_a_short_soak_accepts_no_damaged_frame_and_leaks_nothing(tmp_path):
 
 
 def test_kills_while_writing_leave_every_store_whole(tmp_path):
-    counts, _ = kill_many(tmp_path, kills=3)
-    assert set(counts) == {"import", "fit", "calibration"}
+    _, half_done = kill_many(tmp_path, kills=3)
+    assert half_done == {"import": 1, "fit": 1, "calibration": 1}

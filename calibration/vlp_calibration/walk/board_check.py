@@ -19,13 +19,14 @@ class BoardCheck:
         self._site = site
         self._frames: list[Frame] = []
         self._first_s = self._last_s = 0.0
-        self._seen = np.zeros(len(site.leds), dtype=bool)
+        self._seen = ~site.enabled  # Nobody need look for a disabled LED.
+        self.frames = 0
         self._note_seen(np.nan_to_num(so_far.rss), np.nan_to_num(so_far.rss_sd))
         #: Whether the board has sent for long enough to tell which LEDs it sees.
         self.done = False
         self._rate_hz = 0.0
         #: The most light so far, as a steady scale for bars.
-        self.brightest = float(np.nan_to_num(so_far.rss).max(initial=0.0))
+        self.brightest = float(np.nan_to_num(so_far.rss[:, site.enabled]).max(initial=0.0))
 
     @property
     def unseen_leds(self) -> list[str]:
@@ -42,18 +43,20 @@ class BoardCheck:
         if not self._frames:
             self._first_s = arrived_s
         self._frames.append(frame)
+        self.frames += 1
         self._last_s = arrived_s
         if arrived_s - self._first_s >= HOLD_S and len(self._frames) > 2:
             rss = np.nan_to_num([each.rss for each in self._frames], posinf=0.0, neginf=0.0)
             noise = np.abs(np.diff(rss, axis=0)).mean(axis=0)
             level = np.median(rss, axis=0, keepdims=True)
             self._note_seen(level, noise)
-            self.brightest = max(self.brightest, float(level.max()))
+            self.brightest = max(self.brightest, float(level[:, self._site.enabled].max()))
             self._rate_hz = (len(rss) - 1) / (arrived_s - self._first_s)
             self._frames, self._first_s, self.done = [frame], arrived_s, True
 
     def _note_seen(self, levels: Floats, noise: Floats) -> None:
         """`levels` is (places, LEDs)."""
+        levels = levels * self._site.enabled
         brightest = levels.max(axis=1, keepdims=True)
         faintest = np.maximum(FAINTEST_SHARE * brightest, LEAST_SIGNAL_TO_NOISE * noise)
         self._seen |= (levels > np.maximum(faintest, darkest(self._site.receiver))).any(axis=0)

@@ -3,6 +3,7 @@
 An undo or a retake is one more step, so no measurement is ever erased.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -16,6 +17,10 @@ StepKind = Literal["import", "plan", "plan-check", "record", "skip", "correct", 
 UNDOABLE = ("record", "skip", "correct")
 #: Heights this near are the same height: a ruler held to a robot cannot tell them apart.
 HEIGHT_TOLERANCE_M = 0.02
+#: Places nearer than this are one place: a tape measure cannot tell them apart.
+SAME_PLACE_M = 0.01
+#: What made the user skip a point, such as a table, is likely to reach this far from it.
+OBSTACLE_M = 0.5
 
 
 @dataclass(frozen=True)
@@ -121,6 +126,26 @@ class Ledger:
             place_sd_m=place_sd_m if place_sd_m.any() else None,
             located=located if located.any() else None,
         )
+
+    def skipped_m(self) -> list[Pair]:
+        return [stop.place_m for stop in self.stops if stop.skipped]
+
+    def is_clear(self, place_m: Pair) -> bool:
+        """Whether a point may be proposed here: not where one had to be skipped."""
+        return all(math.dist(place_m, skipped_m) > OBSTACLE_M for skipped_m in self.skipped_m())
+
+    def steps_to_plan(self, places_m: Iterable[Pair], check: bool = False) -> list[Step]:
+        """More stops, where there is none yet: for the fit or, with `check`, to test it."""
+        taken_m = np.array([stop.place_m for stop in self.stops]).reshape(-1, 2)
+        fresh_m = [
+            place_m
+            for place_m in dict.fromkeys(places_m)
+            if (np.hypot(*(taken_m - place_m).T) > SAME_PLACE_M).all()
+        ]
+        return [
+            Step("plan-check" if check else "plan", stop, place_m)
+            for stop, place_m in enumerate(fresh_m, len(self.stops))
+        ]
 
     def copy(self) -> "Ledger":
         """The same stops under the same numbers, with nothing to undo."""

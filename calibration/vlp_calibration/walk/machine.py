@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vlp_calibration.walk.board_check import BoardCheck
-from vlp_calibration.walk.ledger import Ledger, Measurement, Step
-from vlp_calibration.walk.plan import SAME_PLACE_M, is_inside
+from vlp_calibration.walk.ledger import SAME_PLACE_M, Ledger, Measurement, Step
+from vlp_calibration.walk.plan import is_inside
 from vlp_calibration.walk.sampler import RefusedError, Sampler, clearly_differ
 from vlp_calibration.walk.wording import say_place
 from vlp_positioning.geometry import Pair, Site
@@ -135,19 +135,6 @@ class Walk:
         if other is not None and other != stop:
             raise RefusedError(f"Point {other + 1} is at {say_place(place_m)} already.")
         return Step("correct", stop, place_m)
-
-    def extend(self, places_m: Sequence[Pair], check: bool = False) -> list[Step]:
-        """Plans more stops: for the fit or, with `check`, to test it."""
-        stops = self.ledger.stops
-        fresh_m = [
-            place_m
-            for place_m in dict.fromkeys(places_m)
-            if all(math.dist(place_m, stop.place_m) > SAME_PLACE_M for stop in stops)
-        ]
-        return [
-            Step("plan-check" if check else "plan", stop, place_m)
-            for stop, place_m in enumerate(fresh_m, len(stops))
-        ]
 
     def _need_target(self) -> int:
         if self.target is None:

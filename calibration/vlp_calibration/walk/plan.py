@@ -1,17 +1,16 @@
 """Where to measure, and in which order."""
 
 import math
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 
+from vlp_calibration.walk.ledger import SAME_PLACE_M, Ledger
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Pair, Site
 
 MARGIN_M = 0.3
 MOST_POINTS = 5000
-#: Places nearer than this are one place: a tape measure cannot tell them apart.
-SAME_PLACE_M = 0.01
 
 USUAL_SPACING_M = 1.25
 USUAL_FEWEST_POINTS = 20
@@ -61,18 +60,20 @@ def plan_points(points_m: Floats) -> list[Pair]:
     return [(x_m, y_m) for x_m, y_m in chosen_m.tolist()]
 
 
-def plan_checks(site: Site, taken_m: list[Pair]) -> list[Pair]:
+def plan_checks(site: Site, ledger: Ledger) -> list[Pair]:
     """A place in each quarter of the surveyed area, between its points, where a map is weakest."""
-    points_m = np.array(taken_m)
+    points_m = np.array([stop.place_m for stop in ledger.stops])
     low_m, size_m = points_m.min(axis=0), np.ptp(points_m, axis=0)
     nearby = np.array(list(product(np.linspace(-0.15, 0.15, 13), repeat=2)))
-    checks_m = []
+    checks_m: list[Pair] = []
     for quarter in ((0.25, 0.25), (0.75, 0.25), (0.75, 0.75), (0.25, 0.75)):
         places_m = np.round((low_m + size_m * (quarter + nearby)) * 20) / 20 + 0.0
-        gaps_m = [np.hypot(*(points_m - place_m).T).min() for place_m in places_m]
-        x_m, y_m = places_m[np.argmax(gaps_m)].tolist()
-        if is_inside(site, (x_m, y_m)):
-            checks_m.append((x_m, y_m))
+        gaps_m = np.array([np.hypot(*(points_m - place_m).T).min() for place_m in places_m])
+        widest_first = [
+            (x_m, y_m) for x_m, y_m in places_m[np.argsort(-gaps_m, kind="stable")].tolist()
+        ]
+        free_m = (each for each in widest_first if is_inside(site, each) and ledger.is_clear(each))
+        checks_m += islice(free_m, 1)
     return checks_m
 
 

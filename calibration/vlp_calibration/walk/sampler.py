@@ -8,6 +8,7 @@ from vlp_calibration.walk import steadiness
 from vlp_calibration.walk.ledger import Measurement
 from vlp_calibration.walk.wording import say_leds
 from vlp_positioning.geometry import ROUNDING, Floats, Mask, Receiver, Site
+from vlp_protocol.formats import FORMATS
 from vlp_protocol.frame import Frame
 from vlp_protocol.stream import StreamSpec
 
@@ -35,7 +36,7 @@ class Sampler:
         self._site = site
         # A frame that arrives after the request may still hold light from before it.
         self._frames_to_drop, self._overlap, self._silence_s = 1, 1, SILENCE_S
-        if stream.format == "samples":
+        if FORMATS[stream.format].bare_adc:
             self._frames_to_drop = math.ceil(stream.window_s / stream.step_s)
             # Tapered windows are nearly independent when half a window apart.
             self._overlap = math.ceil(self._frames_to_drop / 2)
@@ -65,7 +66,7 @@ class Sampler:
             return None
         self._judged = len(self._frames)
         raw = np.array([frame.rss for frame in self._frames])
-        raw[~np.isfinite(raw)] = np.nan
+        raw[~np.isfinite(raw) | ~self._site.enabled] = np.nan
         self._refuse_saturation_or_darkness(raw)
         frames = self._steady_frames(_fill_gaps(raw), self._saturated(raw))
         if frames:
@@ -161,7 +162,7 @@ class Sampler:
 
     def _saturated(self, raw: Floats) -> Mask:
         flagged = np.array([frame.saturated for frame in self._frames], dtype=bool)
-        return np.asarray(flagged | (raw >= saturating(self._site.receiver)))
+        return np.asarray((flagged & self._site.enabled) | (raw >= saturating(self._site.receiver)))
 
     def _refuse_saturation_or_darkness(self, raw: Floats) -> None:
         """Waiting does not cure these."""

@@ -22,10 +22,11 @@ from vlp_daemon.site.file import load_site
 from vlp_daemon.site.state import writing_state
 from vlp_daemon.terminal.display import Display
 from vlp_daemon.walkthrough import screens
-from vlp_daemon.walkthrough.lines import walk_by_lines
-from vlp_daemon.walkthrough.remote import walk_remotely
-from vlp_daemon.walkthrough.session import Session
-from vlp_daemon.walkthrough.terminal import walk_at_terminal
+from vlp_daemon.walkthrough.dialogue import Dialogue
+from vlp_daemon.walkthrough.lines import run_by_lines
+from vlp_daemon.walkthrough.remote import run_remotely
+from vlp_daemon.walkthrough.terminal import run_at_terminal
+from vlp_daemon.walkthrough.walking import WalkDialogue
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Pair, Site
 
@@ -84,11 +85,11 @@ def calibrate(
         with writing_state(site_file.state_dir):
             store = stack.enter_context(SurveyStore(site_file.state_dir))
         stored = _open_walk(store, site, plan, new, resume)
-        session = Session(site_file, stored, boards, carry)
+        dialogue = WalkDialogue(site_file, stored, boards, carry)
         earlier_id = store.in_use()
         with until_stopped():
-            _front(remote)(session)
-        print("\n".join(_farewell(session, store, earlier_id)))
+            _front(remote)(dialogue)
+        print("\n".join(_farewell(dialogue, store, earlier_id)))
 
 
 def _read_plan(site: Site, table: Path, columns: str | None) -> list[Pair]:
@@ -138,18 +139,18 @@ def _open_walk(
     return stored
 
 
-def _front(remote: bool) -> Callable[[Session], None]:
+def _front(remote: bool) -> Callable[[Dialogue], None]:
     if remote:
-        return walk_remotely
+        return run_remotely
     display = Display(screens.COLOURS)
     if display.live and sys.stdin and sys.stdin.isatty():
-        return lambda session: walk_at_terminal(session, display)
-    return walk_by_lines
+        return lambda dialogue: run_at_terminal(dialogue, display)
+    return run_by_lines
 
 
-def _farewell(session: Session, store: SurveyStore, earlier_id: int | None) -> list[str]:
-    survey_id, path = session.stored.survey_id, session.site_file.path
-    if session.practice:
+def _farewell(dialogue: Dialogue, store: SurveyStore, earlier_id: int | None) -> list[str]:
+    survey_id, path = dialogue.survey_id, dialogue.site_file.path
+    if dialogue.practice:
         return ["That was practice, so nothing was kept. `vlpd calibrate` surveys the real room."]
     if survey_id is None:
         return ["Nothing was recorded, and nothing has changed."]

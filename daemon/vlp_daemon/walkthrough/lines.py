@@ -5,45 +5,36 @@ import select
 import sys
 import time
 
-from vlp_calibration.walk.wording import say_place
+from vlp_calibration.walk.sampler import RefusedError
 from vlp_daemon.terminal.glyphs import printable
 from vlp_daemon.walkthrough.dialogue import Dialogue
-from vlp_daemon.walkthrough.session import Session
+from vlp_daemon.walkthrough.requests import Answer, Request
+from vlp_daemon.walkthrough.states import BUSY, OVER, State
+from vlp_daemon.walkthrough.typed import parse_request
 from vlp_positioning.errors import InputError
 
 BOARD_WAIT_S = 15.0
 _LONGEST_LINE_BYTES = 1000
-_SHORT = {
-    "": "record",
-    "s": "skip",
-    "u": "undo",
-    "r": "retake",
-    "c": "correct",
-    "f": "finish",
-    "m": "more",
-    "k": "check",
-    "a": "accept",
-    "y": "accept",
-    "yes": "accept",
-    "q": "quit",
-}
 
 
-def walk_by_lines(session: Session) -> None:
-    _say(f"{session.name}: {session.progress_in_words()}.")
-    if session.walk.target is not None:
-        _check_board(session)
-        _say(session.instruction())
+def run_by_lines(dialogue: Dialogue) -> None:
+    _say(f"{dialogue.name}: {dialogue.progress_in_words()}.")
+    if dialogue.state is State.CHECKING:
+        _check_board(dialogue)
+        _say(dialogue.instruction())
         _say("An empty line records, and 'X Y' records at that place instead.")
         _say("Or say: skip, undo, retake [N], correct [N] X Y, finish, quit.")
-    dialogue, lines = Dialogue(session), _Lines()
-    while not dialogue.over:
-        _settle(dialogue)
+    lines = _Lines()
+    while dialogue.state not in OVER:
+        while dialogue.state in BUSY:
+            _report(dialogue.advance())
         _prompt(dialogue)
         while (line := lines.next()) is None:
-            session.listen()
-        dialogue.ask(*_split(line))
-        _report(dialogue)
+            dialogue.listen()
+        try:
+            _report(dialogue.ask(parse_request(line)))
+        except RefusedError as refusal:
+            _report(dialogue.refuse(str(refusal)))
 
 
 class _Lines:
@@ -68,47 +59,34 @@ class _Lines:
         return line.decode("utf-8-sig", errors="replace")
 
 
-def _check_board(session: Session) -> None:
+def _check_board(dialogue: Dialogue) -> None:
     deadline_s = time.monotonic() + BOARD_WAIT_S
     said = None
-    while not session.walk.board_check.done:
-        trouble = session.board_trouble()
+    while not dialogue.watch.check.done:
+        trouble = dialogue.trouble()
         if time.monotonic() > deadline_s:
-            raise InputError(session.board.problem or "The board sends too few frames to go on.")
+            problem = dialogue.watch.board.problem
+            raise InputError(problem or "The board sends too few frames to go on.")
         if trouble and trouble != said:
             print(printable(said := trouble), file=sys.stderr)
-        session.listen()
-    _say(session.board_trouble() or "The board sends, and every LED is seen.")
+        dialogue.listen()
+    _say(dialogue.trouble() or "The board sends, and every LED is seen.")
+    if dialogue.state is State.CHECKING:
+        dialogue.ask(Request("start"))
 
 
-def _split(line: str) -> tuple[str, str]:
-    word, *rest = line.lower().split(maxsplit=1) or [""]
-    if word and not word[0].isalpha():
-        return "record", line
-    return _SHORT.get(word, word), "".join(rest)
-
-
-def _settle(dialogue: Dialogue) -> None:
-    while dialogue.busy:
-        dialogue.advance()
-        _report(dialogue)
-
-
-def _report(dialogue: Dialogue) -> None:
-    if dialogue.message:
-        _say(f"Refused: {dialogue.message}" if dialogue.refused else dialogue.message)
-        dialogue.message = ""
+def _report(answer: Answer | None) -> None:
+    if answer and answer.message:
+        _say(answer.message if answer.ok else f"Refused: {answer.message}")
 
 
 def _prompt(dialogue: Dialogue) -> None:
-    if dialogue.walking:
+    if dialogue.state is State.WALKING:
         _say("{}. {}.".format(*dialogue.directions()))
         return
-    if (outcome := dialogue.outcome) and not dialogue.refused:
-        for sentence in (outcome.review.verdict, *outcome.findings()):
+    if (outcome := dialogue.outcome) and dialogue.answer.ok:
+        for sentence in (outcome.verdict, *outcome.findings(), *outcome.suggestion()):
             _say(sentence)
-        if places_m := outcome.suggestions_m:
-            _say(f"More points would help most at {', '.join(map(say_place, places_m))}.")
     _say("Say: accept, retake [N], correct N X Y, skip N, more, check, undo, quit.")
 
 

@@ -1,5 +1,7 @@
-"""The payloads under vlp/<robot>/survey/."""
+"""The payloads under vlp/<robot>/survey/, to and from the requests and answers of a dialogue."""
 
+import json
+import math
 from contextlib import suppress
 from typing import Annotated, Literal, NotRequired, Self
 
@@ -8,7 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 # pydantic, which makes the JSON Schemas from these, needs this TypedDict on Python 3.11.
 from typing_extensions import TypedDict
 
+from vlp_calibration.store import Receipt
 from vlp_calibration.walk.sampler import RefusedError
+from vlp_daemon.walkthrough.dialogue import Dialogue
+from vlp_daemon.walkthrough.requests import Answer, Request
+from vlp_positioning.geometry import Pair, photodiode_place
 
 LARGEST_COMMAND_BYTES = 4096
 CommandId = Annotated[str, Field(min_length=1, max_length=200)] | int
@@ -74,3 +80,44 @@ def id_of(payload: bytes) -> str | int | None:
     with suppress(ValidationError):
         return _Named.model_validate_json(payload).id
     return None
+
+
+def request_of(command: Command, offset_m: Pair) -> Request:
+    def receipt(answer: Answer) -> Receipt:
+        reply = reply_to(command.id, answer)
+        return Receipt(json.dumps(command.id), _text_of(command), json.dumps(reply))
+
+    place_m = None if command.x is None or command.y is None else (command.x, command.y)
+    if place_m and command.heading is not None:
+        place_m = photodiode_place(place_m, command.heading, offset_m)
+    return Request(command.do, (), place_m, command.force, unattended=True, receipt=receipt)
+
+
+def reply_to(command_id: str | int | None, answer: Answer) -> Reply:
+    reply: Reply = {"id": command_id, "ok": answer.ok}
+    if not answer.ok:
+        reply["reason"] = answer.message
+    if outcome := answer.accepted:
+        reply["median_m"] = outcome.median_m if math.isfinite(outcome.median_m) else None
+        reply["verdict"] = outcome.verdict
+    if answer.findings or outcome:
+        reply["findings"] = list(answer.findings)
+    return reply
+
+
+def earlier_reply(dialogue: Dialogue, command: Command) -> Reply | None:
+    """The reply that this command got when it first came."""
+    receipt = dialogue.receipt(json.dumps(command.id))
+    if receipt and receipt.command != _text_of(command):
+        raise RefusedError("That id belongs to another command. Give each its own.")
+    return json.loads(receipt.reply) if receipt else None
+
+
+def next_of(dialogue: Dialogue) -> Next:
+    tally = dialogue.tally()
+    x, y = tally.next_m or (None, None)
+    return {"done": tally.done, "of": tally.of, "x": x, "y": y, "skipped": tally.skipped}
+
+
+def _text_of(command: Command) -> str:
+    return command.model_dump_json(exclude={"id"}, exclude_defaults=True)

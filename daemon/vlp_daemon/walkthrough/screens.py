@@ -1,17 +1,17 @@
-"""The pictures of the terminal front, as lists of lines. They are laid out for 80 x 24."""
+"""The pictures of the terminal front, as lists of lines: one for each state."""
 
-import re
-import textwrap
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from vlp_calibration.walk.sampler import saturating
-from vlp_calibration.walk.wording import say_place
 from vlp_daemon.terminal.bars import bar, rss_bars
 from vlp_daemon.terminal.floor_plan import Mark, beside, floor_plan, led_marks
+from vlp_daemon.walkthrough import layout
 from vlp_daemon.walkthrough.dialogue import Dialogue
+from vlp_daemon.walkthrough.layout import Size, bullets, legend, page, wrap
+from vlp_daemon.walkthrough.states import State
+from vlp_daemon.walkthrough.walking import WalkDialogue
 
 COLOURS = {
     r"●\d*|^(Retake point|Check point|Point) \d+ of .*": "bold magenta",
@@ -21,8 +21,6 @@ COLOURS = {
     r"\[(\w|Enter|Esc)\]": "bold cyan",
 }
 
-_LEAST_WIDTH, _MOST_WIDTH, _MOST_HEIGHT = 40, 120, 40
-_MESSAGE_LINES = 2
 _MOST_NUMBERED = 64
 _MOST_BAR_COLUMNS = 4
 _WALKING_KEYS = "[Enter] record  [s]kip  [u]ndo  [r]etake  [c]orrect x y  [f]inish  [q]uit"
@@ -37,166 +35,128 @@ class Question:
     typed: str = ""
 
 
-def question(dialogue: Dialogue, key: str) -> Question | None:
-    """What a key has to ask before it can act."""
-    if key == "r":
-        suspects = dialogue.outcome and dialogue.outcome.suspects
-        default = "those named" if suspects else "the last"
-        return Question("retake", f"Retake which point? Its number, or Enter for {default}:")
-    if key == "c" and dialogue.walking:
-        return Question("correct", "Type X Y for this point, or N X Y for point N:")
-    if key == "c":
-        return Question("correct", "Type the point's number, then its true X Y:")
-    if key == "s":
-        return Question("skip", "Leave which point out of the map? Its number:")
-    return None
-
-
-def checking(dialogue: Dialogue, now_s: float, width: int, height: int) -> list[str]:
-    width, height = _clamp(width, height)
-    session = dialogue.session
-    keys = "[Enter] go on all the same  [q]uit" if session.walk.board_check.done else "[q]uit"
-    head = [_title(dialogue, width), "", *_wrap(session.board_trouble() or "", width), ""]
-    bars = _bars(dialogue, now_s, min(width, 76), height - len(head) - 2)
-    return _page(head + bars, [keys], height)
-
-
-def walking(
+def picture(
     dialogue: Dialogue, asked: Question | None, now_s: float, width: int, height: int
 ) -> list[str]:
-    width, height = _clamp(width, height)
-    head = [_title(dialogue, width), "", *dialogue.directions()]
-    keys = "[Esc] stop measuring  [q]uit" if dialogue.walk.measuring else _WALKING_KEYS
-    foot = _foot(dialogue, asked, _walking_news(dialogue), [keys], width)
-    rows = height - len(head) - len(foot)
-    plan = _plan(dialogue, asked is not None, width * 11 // 20, rows)
-    room = width - len(plan[0]) - 2
-    legend = "● next  ✓ done  ✗ skipped  ○ to do" + "  ☼ LED" * bool(led_marks(dialogue.walk.site))
-    above, below = [*_wrap(dialogue.session.instruction(), room), ""], ["", *_legend(legend, room)]
-    bars = _bars(dialogue, now_s, room, rows - len(above) - len(below))
-    return _page(head + beside(plan, above + bars + below), foot, height)
+    size = layout.usable(width, height)
+    if dialogue.state is State.CHECKING:
+        return _checking(dialogue, now_s, size)
+    if isinstance(dialogue, WalkDialogue) and dialogue.state in (State.WALKING, State.MEASURING):
+        return _walking(dialogue, asked, now_s, size)
+    return _reviewing(dialogue, asked, size)
 
 
 def fitting(dialogue: Dialogue, share: float, width: int, height: int) -> list[str]:
-    width, height = _clamp(width, height)
-    lines = [_title(dialogue, width), "", dialogue.message, f"Fitting the map  {bar(share, 30)}"]
-    return _page(lines, [], height)
+    size = layout.usable(width, height)
+    progress = f"Making the map  {bar(share, 30)}"
+    return page([_title(dialogue, size), "", dialogue.answer.message, progress], [], size.height)
 
 
-def reviewing(dialogue: Dialogue, asked: Question | None, width: int, height: int) -> list[str]:
-    width, height = _clamp(width, height)
+def _checking(dialogue: Dialogue, now_s: float, size: Size) -> list[str]:
+    keys = "[Enter] go on all the same  [q]uit" if dialogue.watch.check.done else "[q]uit"
+    head = [_title(dialogue, size), "", *wrap(dialogue.trouble() or "", size.width), ""]
+    bars = _bars(dialogue, now_s, min(size.width, 76), size.height - len(head) - 2)
+    return page(head + bars, [keys], size.height)
+
+
+def _walking(dialogue: WalkDialogue, asked: Question | None, now_s: float, size: Size) -> list[str]:
+    if dialogue.state is State.MEASURING:
+        news = "waiting for steady light" if dialogue.walk.doubt else "hold still"
+        foot = layout.foot(f"Measuring: {news}…", ["[Esc] stop measuring  [q]uit"], size.width)
+    else:
+        message = dialogue.watch.board.problem or _message(dialogue, dialogue.trouble())
+        foot = _foot(message, [_WALKING_KEYS], asked, size)
+    marks = _walk_marks(dialogue, numbered=asked is not None)
+    symbols = "● next  ✓ done  ✗ skipped  ○ to do"
+    return _collecting(dialogue, marks, symbols, foot, now_s, size)
+
+
+def _collecting(
+    dialogue: Dialogue, marks: list[Mark], symbols: str, foot: list[str], now_s: float, size: Size
+) -> list[str]:
+    """The directions, and under them the floor plan beside the live light."""
+    site = dialogue.site_file.site
+    head = [_title(dialogue, size), "", *dialogue.directions()]
+    rows = size.height - len(head) - len(foot)
+    plan = floor_plan(site, marks, size.width * 11 // 20, rows)
+    room = size.width - len(plan[0]) - 2
+    above = [*wrap(dialogue.instruction(), room), ""]
+    below = ["", *legend(symbols + "  ☼ LED" * bool(led_marks(site)), room)]
+    bars = _bars(dialogue, now_s, room, rows - len(above) - len(below))
+    return page(head + beside(plan, above + bars + below), foot, size.height)
+
+
+def _reviewing(dialogue: Dialogue, asked: Question | None, size: Size) -> list[str]:
+    assert isinstance(dialogue, WalkDialogue)
     outcome = dialogue.outcome
-    more = "[m]ore: back to the walk" if dialogue.walk.target is not None else "[m]ore points"
-    keys = [
-        f"[a]ccept this map  {more}  chec[k] points  [q]uit" if outcome else f"{more}  [q]uit",
-        "[r]etake a point  [c]orrect its place  [s]kip it  [u]ndo",
-    ]
-    foot = _foot(dialogue, asked, "", keys, width)
-    head = [_title(dialogue, width), ""]
+    keys, marks = _walk_review_keys(dialogue), _walk_marks(dialogue, numbered=True)
+    foot = _foot(_message(dialogue), keys, asked, size)
+    head = [_title(dialogue, size), ""]
     findings = []
     if outcome:
-        head += _wrap(outcome.review.verdict, width)
-        findings = outcome.findings()
-        if places_m := outcome.suggestions_m:
-            places = ", ".join(map(say_place, places_m))
-            findings.append(f"More points (+) would help most at {places}.")
-    rows = height - len(head) - len(foot)
-    plan = _plan(dialogue, True, width // 2, rows)
-    body = beside(plan, ["", *_list(findings, width - len(plan[0]) - 2)])
+        head += wrap(outcome.verdict, size.width)
+        findings = [*outcome.findings(), *outcome.suggestion(" (+)")]
+    rows = size.height - len(head) - len(foot)
+    plan = floor_plan(dialogue.site_file.site, marks, size.width // 2, rows)
+    body = beside(plan, ["", *bullets(findings, size.width - len(plan[0]) - 2)])
     if len(body) > rows:
-        body = _list(findings, width)
-    return _page(head + body, foot, height)
+        body = bullets(findings, size.width)
+    return page(head + body, foot, size.height)
 
 
-def _clamp(width: int, height: int) -> tuple[int, int]:
-    return min(max(width, _LEAST_WIDTH), _MOST_WIDTH), min(height, _MOST_HEIGHT)
+def _walk_review_keys(dialogue: WalkDialogue) -> list[str]:
+    more = "[m]ore points" if dialogue.walk.target is None else "[m]ore: back to the walk"
+    ending = f"[a]ccept this map  {more}  chec[k] points" if dialogue.outcome else more
+    return [f"{ending}  [q]uit", "[r]etake a point  [c]orrect its place  [s]kip it  [u]ndo"]
 
 
-def _page(body: list[str], foot: list[str], height: int) -> list[str]:
-    """The foot is always at the bottom, and never cut off."""
-    rows = max(height - len(foot), 0)
-    return (body + [""] * rows)[:rows] + foot
+def _title(dialogue: Dialogue, size: Size) -> str:
+    progress = dialogue.progress_in_words()
+    return f"{dialogue.name[: max(size.width - len(progress) - 2, 8)]}: {progress}"
 
 
-def _title(dialogue: Dialogue, width: int) -> str:
-    session = dialogue.session
-    progress = session.progress_in_words()
-    return f"{session.name[: max(width - len(progress) - 2, 8)]}: {progress}"
+def _message(dialogue: Dialogue, trouble: str | None = None) -> str:
+    answer = dialogue.answer
+    return (
+        f"{answer.message} {trouble or ''}".strip() if answer.ok else f"Refused: {answer.message}"
+    )
 
 
-def _walking_news(dialogue: Dialogue) -> str:
-    if dialogue.walk.measuring:
-        doubt = dialogue.walk.doubt
-        return "Measuring: waiting for steady light…" if doubt else "Measuring: hold still…"
-    return dialogue.session.board.problem or ""
-
-
-def _foot(
-    dialogue: Dialogue, asked: Question | None, news: str, keys: list[str], width: int
-) -> list[str]:
-    message = f"Refused: {dialogue.message}" if dialogue.refused else dialogue.message
-    if dialogue.walking and not dialogue.refused:
-        message = f"{message} {dialogue.session.board_trouble() or ''}".strip()
+def _foot(message: str, keys: list[str], asked: Question | None, size: Size) -> list[str]:
     if asked:
-        news, keys = f"{asked.prompt} {asked.typed}_", ["[Enter] done  [Esc] cancel"]
-    lines = _wrap(news or message, width)
-    lines = [""] * (_MESSAGE_LINES - len(lines)) + lines
-    return lines + [line for each in keys for line in _legend(each, width)]
+        message, keys = f"{asked.prompt} {asked.typed}_", ["[Enter] done  [Esc] cancel"]
+    return layout.foot(message, keys, size.width)
 
 
-def _plan(dialogue: Dialogue, numbered: bool, width: int, height: int) -> list[str]:
+def _walk_marks(dialogue: WalkDialogue, numbered: bool) -> list[Mark]:
     stops, outcome = dialogue.ledger.stops, dialogue.outcome
     numbered = numbered and len(stops) <= _MOST_NUMBERED
     marks = [] if numbered else led_marks(dialogue.walk.site)
-    if outcome:
-        marks += [Mark(place_m, "+") for place_m in outcome.suggestions_m]
     for number, stop in enumerate(stops, 1):
         done = str(number) if numbered and not stop.check else "✓"
         marks.append(Mark(stop.place_m, "✗" if stop.skipped else "○" if stop.waiting else done))
     if outcome:
-        marks += [Mark(stops[index].place_m, f"!{index + 1}") for index in outcome.suspects]
+        marks += [Mark(place_m, "+") for place_m in outcome.assessment.review.suggestions_m]
+        marks += [Mark(stops[stop].place_m, f"!{stop + 1}") for stop in outcome.assessment.suspects]
     elif dialogue.walk.target is not None:
         marks.append(Mark(stops[dialogue.walk.target].place_m, "●"))
-    return floor_plan(dialogue.walk.site, marks, width, height)
+    return marks
 
 
 def _bars(dialogue: Dialogue, now_s: float, width: int, height: int) -> list[str]:
-    site, check = dialogue.walk.site, dialogue.walk.board_check
+    site, check = dialogue.site_file.site, dialogue.watch.check
     frame = check.newest_frame(now_s)
     if frame is None:
         return ["No frames come from the board."]
     unseen = check.unseen_leds if check.done else []
     ceiling = saturating(site.receiver)
-    notes = [
-        "saturated" if saturated or rss >= ceiling else "not seen" if led_id in unseen else ""
-        for led_id, rss, saturated in zip(site.led_ids, frame.rss, frame.saturated, strict=True)
+    rows = [
+        (led.id, rss, "saturated" if flag or rss >= ceiling else "not seen" * (led.id in unseen))
+        for led, rss, flag in zip(site.leds, frame.rss, frame.saturated, strict=True)
+        if led.enabled
     ]
-    rows = list(zip(site.led_ids, frame.rss, notes, strict=True))
     if len(rows) > _MOST_BAR_COLUMNS * height > 0:  # In a hall, the LEDs overhead matter.
-        dimmest = np.sort(np.nan_to_num(frame.rss))[-height]
+        dimmest = np.sort(np.nan_to_num([row[1] for row in rows]))[-height]
         rows = [row for row in rows if row[1] > dimmest] or rows
-    led_ids, rss, shown_notes = zip(*rows, strict=True)
-    return rss_bars(led_ids, rss, width, height, check.brightest, shown_notes)
-
-
-def _wrap(text: str, width: int, bullet: str = "") -> list[str]:
-    """A place such as (1.5, -2) is never cut in two."""
-    joined = re.sub(r"(\(-?[\d.]+,) ", "\\1\0", text)
-    wrapper = textwrap.TextWrapper(
-        max(width, 10), bullet, " " * len(bullet), break_on_hyphens=False
-    )
-    return [line.replace("\0", " ") for line in wrapper.wrap(joined)]
-
-
-def _list(sentences: Iterable[str], width: int) -> list[str]:
-    return [line for sentence in sentences for line in _wrap(sentence, width, "- ")]
-
-
-def _legend(entries: str, width: int) -> list[str]:
-    """Entries two spaces apart, in as few lines as hold them whole."""
-    lines = [""]
-    for entry in entries.split("  "):
-        if lines[-1] and len(lines[-1]) + 2 + len(entry) > width:
-            lines.append("")
-        lines[-1] = f"{lines[-1]}  {entry}".lstrip()
-    return lines
+    led_ids, rss, notes = zip(*rows, strict=True)
+    return rss_bars(led_ids, rss, width, height, check.brightest, notes)
