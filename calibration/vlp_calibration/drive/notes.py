@@ -1,0 +1,100 @@
+"""What to tell the user of a solved drive."""
+
+import math
+
+import numpy as np
+
+from vlp_calibration.drive import lamps
+from vlp_calibration.drive.coverage import covered_share
+from vlp_calibration.drive.planar import to_the_left
+from vlp_calibration.drive.refinement import Refined
+from vlp_calibration.drive.result import Datum, SolvedDrive
+from vlp_calibration.drive.robot import SCALE_SD
+from vlp_calibration.review.words import length_in_words, place_in_words
+
+_WRONG_OFFSET_M = 0.08  # more than a photodiode 2° off level explains
+_WRONG_PLACE = 0.2  # in drops of the lamps
+_VAGUE_PATH = 0.06  # likewise
+_LEAST_KEPT = 0.9  # of the samples
+_LEAST_COVERED = 0.6  # of the site
+
+
+def describe(solved: SolvedDrive, refined: Refined, first: int) -> tuple[str, ...]:
+    """`first` is the node at which the drive began."""
+    problem = refined.problem
+    sentences = [
+        f"The drive of {problem.graph.driven_m[-1]:.0f} m gave {len(solved.survey):,} points, each "
+        f"placed to about {length_in_words(_usual_sd_m(solved))}. The map's errors include that.",
+        solved.datum.value,
+    ]
+    if solved.datum is Datum.START:
+        sentences[-1] += (
+            f" The whole map may be turned by {_turn_sd_deg(refined, first):.1f}° from the start's "
+            f"heading, and {SCALE_SD:.0%} is allowed for the scale. To fix both, give three or "
+            "more lamps' position_m."
+        )
+    lag = (
+        f"{1e3 * abs(solved.lag_s):.0f} ms"
+        if problem.drive.timed
+        else f"{abs(solved.lag_s):.1f} rows"
+    )
+    return (
+        *sentences,
+        str(solved.wheels),
+        f"The light {'lags behind' if solved.lag_s >= 0 else 'leads'} the odometry by {lag}.",
+        f"The lamps are at: {', '.join(_lamp_places(solved, refined))}.",
+    )
+
+
+def doubts(solved: SolvedDrive, refined: Refined) -> tuple[str, ...]:
+    problem, drop_m = refined.problem, float(np.median(solved.lamps.drop_m))
+    site, sentences = problem.site, []
+    if (kept := len(solved.survey) / len(problem.graph.node)) < _LEAST_KEPT:
+        sentences.append(
+            f"{1 - kept:.0%} of the drive does not fit the rest, and is left out. Drive again "
+            "with steady lights, clear of people, and without lifting the robot."
+        )
+    if _usual_sd_m(solved) > _VAGUE_PATH * drop_m:
+        sentences.append(
+            "The path is poorly known. Drive on, across the lanes already driven, and under "
+            "every lamp."
+        )
+    if problem.known is None and (share := covered_share(site, solved.path_m)) < _LEAST_COVERED:
+        sentences.append(
+            f"The drive covers only {share:.0%} of the site, and elsewhere the map is a guess. "
+            "Drive over the rest, if the robot will go there."
+        )
+    if math.dist(solved.offset_m, problem.drive.offset_m) > _WRONG_OFFSET_M:
+        sentences.append(
+            "The photodiode seems to be at offset_m = [{:z.2f}, {:z.2f}]. Correct the board's "
+            "offset_m, or level the photodiode.".format(*solved.offset_m)
+        )
+    apart_m = np.hypot(*(solved.lamps.centre_m - site.led_positions_m[:, :2]).T)
+    astray = (apart_m > _WRONG_PLACE * drop_m) & lamps.shining(problem.model, refined.state.shared)
+    if solved.datum is Datum.LAMPS and astray.any():
+        names = ", ".join(site.led_ids[led] for led in solved.lamps.led[astray])
+        sentences.append(f"The light of {names} is not where position_m says. Check the site file.")
+    return tuple(sentences)
+
+
+def _usual_sd_m(solved: SolvedDrive) -> float:
+    assert solved.survey.place_sd_m is not None
+    return math.sqrt(np.square(solved.survey.place_sd_m).mean())
+
+
+def _turn_sd_deg(refined: Refined, first: int) -> float:
+    """How unsure the first heading is, against the path as a whole."""
+    poses = refined.state.poses
+    errors = refined.errors[refined.state.columns(np.arange(len(poses)))]
+    turn_m = to_the_left(poses[:, :2] - poses[:, :2].mean(axis=0))
+    whole_rad = np.tensordot(turn_m, errors[:, :2]) / np.square(turn_m).sum()
+    return math.degrees(np.sqrt(np.square(errors[first, 2] - whole_rad).mean()))
+
+
+def _lamp_places(solved: SolvedDrive, refined: Refined) -> list[str]:
+    site, beams = refined.problem.site, solved.lamps
+    shining = lamps.shining(refined.problem.model, refined.state.shared)
+    return [
+        f"{site.led_ids[led]} {place_in_words(centre_m) if seen else 'not seen'}"
+        for led, centre_m, seen in zip(beams.led, beams.centre_m, shining, strict=True)
+    ]

@@ -1,0 +1,52 @@
+"""Everything that is solved together, as factors."""
+
+from dataclasses import dataclass, field
+
+from vlp_calibration.drive.graph import Graph
+from vlp_calibration.drive.lamps import lamp_noise, lamp_prior
+from vlp_calibration.drive.least_squares import Factor, Noise
+from vlp_calibration.drive.light import LightModel, Readings, light_noise
+from vlp_calibration.drive.record import Drive
+from vlp_calibration.drive.result import Datum
+from vlp_calibration.drive.robot import SCALE, Wheels, robot_prior, wheel_noise
+from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.survey import Survey
+
+
+@dataclass(frozen=True)
+class Noises:
+    """They begin generous, and the last stage learns them from the drive."""
+
+    wheels: Noise = field(default_factory=wheel_noise)
+    light: Noise = field(default_factory=light_noise)
+    known_light: Noise = field(default_factory=light_noise)
+    lamps: Noise = field(default_factory=lamp_noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Of the enabled LEDs only. `known` is a finished survey that the drive is added to."""
+
+    site: Site
+    drive: Drive
+    graph: Graph
+    model: LightModel
+    known: Survey | None
+    datum: Datum
+
+    def factors(self, shared: Floats, noises: Noises) -> list[Factor]:
+        placed = self.datum is Datum.LAMPS
+        factors: list[Factor] = [
+            Wheels(self.graph, noises.wheels),
+            Readings(self.graph, self.model, noises.light),
+            robot_prior(self.drive),
+            lamp_prior(self.site, self.model, shared, noises.lamps, placed),
+        ]
+        if self.known is not None:
+            factors.append(Readings(self.known, self.model, noises.known_light))
+        return factors
+
+    @property
+    def held(self) -> list[int]:
+        """Light cannot tell the scale, so without known places it stays the odometry's."""
+        return [] if self.datum.measured else [SCALE]

@@ -1,0 +1,64 @@
+"""The last stage: the whole drive again, with the residual field, and with its noise learned."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vlp_calibration.drive import lamps
+from vlp_calibration.drive.least_squares import Linearised, State, minimise, variances
+from vlp_calibration.drive.light import DIM
+from vlp_calibration.drive.problem import Noises, Problem
+from vlp_calibration.drive.residual_field import ResidualField
+from vlp_calibration.drive.robot import photodiode_places
+from vlp_positioning.geometry import Floats
+
+_FIRST_STEPS = 4
+_ROUNDS = 10
+_RANDOM_ERRORS = 32  # gives each standard deviation to an eighth
+
+
+@dataclass(frozen=True, eq=False)
+class Refined:
+    """`errors` (unknowns, count) are random errors of the state. `wheel_misses` (steps, 3) and
+    `light_misses` (samples, LEDs) are prediction less measurement, in standard deviations."""
+
+    problem: Problem
+    state: State
+    errors: Floats
+    wheel_misses: Floats
+    light_misses: Floats
+
+
+def refine(problem: Problem, state: State, progress: Callable[[float], None]) -> Refined:
+    noises = Noises()
+    if problem.datum.measured:
+        model = lamps.with_walls(problem.site, problem.model, state.shared)
+        problem = replace(problem, model=model)
+        state = minimise(problem.factors(state.shared, noises), state, _FIRST_STEPS).state
+    problem, state = _with_field(problem, state)
+    factors = problem.factors(state.shared, noises)
+    for done in range(_ROUNDS):
+        linearised = Linearised(factors, state, problem.held)
+        equations = linearised.normal_equations()
+        errors = equations.errors(_RANDOM_ERRORS)
+        linearised = linearised.after(equations.step())
+        linearised.learn_noise(equations.leverages(errors))
+        state = linearised.state
+        progress((done + 1) / _ROUNDS)
+    wheels, light = (each.linearise(state)[0] / np.sqrt(variances(each)) for each in factors[:2])
+    return Refined(
+        problem, state, errors, wheels.reshape(-1, 3), light.reshape(problem.graph.rss.shape)
+    )
+
+
+def _with_field(problem: Problem, state: State) -> tuple[Problem, State]:
+    model, rss = problem.model, problem.graph.rss
+    places_m = photodiode_places(problem.graph, state).places_m
+    if problem.known is not None:
+        places_m = np.vstack([places_m, problem.known.points_m])
+        rss = np.vstack([rss, problem.known.rss])
+    lit = rss / model.unit > max(model.floor, DIM)
+    field = ResidualField.over(places_m, lit, lamps.drop_m(model, state.shared))
+    shared = np.append(state.shared, np.zeros(len(field.grids)))
+    return replace(problem, model=replace(model, field=field)), State(shared, state.poses)
