@@ -1,10 +1,10 @@
 # Firmware for an ATmega328P at 16 MHz (Arduino Uno, Nano). See docs/hardware.md.
 #
-#   make flash-receiver FREQUENCIES="430 549 643 1139" PORT=/dev/ttyACM0
-#   make flash-flicker FREQUENCY=430 PORT=/dev/ttyACM0
+#   make flash-receiver FREQUENCIES="1255 1357 1537 1836" PORT=/dev/ttyACM0
+#   make flash-flicker FREQUENCY=1255 PORT=/dev/ttyACM0
 
 # The receiver's LEDs, in the site file's order. These are what `vlpd init` proposes for four.
-FREQUENCIES ?= 430 549 643 1139
+FREQUENCIES ?= 1255 1357 1537 1836
 BOARD_NAME ?= top
 # The one LED that a flicker board drives.
 FREQUENCY ?= $(firstword $(LED_LIST))

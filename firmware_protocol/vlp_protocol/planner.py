@@ -4,7 +4,8 @@ An LED is switched on and off, so its light holds every odd multiple k of its fr
 the amplitude. Sampling folds those back under half the sample rate, where another LED may be.
 """
 
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 
@@ -12,10 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vlp_protocol.demodulator import MAIN_LOBE_BINS, MAINS_FLICKER_HZ, alias_hz
+from vlp_protocol.flicker import HAZARD_UNDER_HZ, LOW_RISK_FROM_HZ
 
 #: How the reference firmware samples, and so what to plan for when a board does not say.
 REFERENCE_SAMPLE_RATE_HZ = 8000.0
 REFERENCE_WINDOW_S = 0.1
+REFERENCE_MOST_LEDS = 8
 
 #: A moving robot sees each tone swell and fade, which spreads it by a few hertz.
 _MOTION_HZ = 4.0
@@ -23,8 +26,10 @@ _MOTION_HZ = 4.0
 _STEADY_S = 0.2
 #: How far two crystals may disagree. A harmonic moves by that share of its unfolded frequency.
 _DRIFT = 1e-4
-#: Slower flicker is easy to see.
-_LOWEST_HZ = 200.0
+#: Ambient light that changes as the robot moves disturbs an LED that appears slower than this.
+_CLEAR_OF_AMBIENT_HZ = 200.0
+#: A Hann window reads a tone 2% low when it is off by this many times 1 / window.
+_BINS_FOR_2_PERCENT = 0.175
 _MOST_CANDIDATES = 4000
 _SWEEPS = 4
 
@@ -76,14 +81,18 @@ class _Sampling:
 
     def cost(self, tone_hz: Floats, led_hz: Floats, strength: float, guard_hz: float) -> Floats:
         """The share of a tone that leaks into an LED's reading, or far more if that is a flaw."""
-        gap_hz = np.abs(alias_hz(tone_hz, self.rate_hz) - led_hz)
+        gap_hz = np.abs(alias_hz(tone_hz, self.rate_hz) - alias_hz(led_hz, self.rate_hz))
         # Only a tone strong enough to have a guard matters when a shadow spreads it.
         steady_s = min(self.window_s, _STEADY_S) if guard_hz else self.window_s
-        bins = np.maximum(0, gap_hz - _DRIFT * tone_hz) * steady_s
-        # The envelope of a Hann window's response.
-        leak = 1 / (1 + np.pi * bins * bins * bins)
+        drifted_hz = np.maximum(0, gap_hz - _DRIFT * tone_hz)
+        leak = (_hann_envelope(gap_hz * steady_s) + _hann_envelope(drifted_hz * steady_s)) / 2
         cost: Floats = strength * (leak + _FLAW_COST * (gap_hz < guard_hz))
         return cost
+
+
+def _hann_envelope(bins: Floats) -> Floats:
+    """The most that a Hann window passes of a tone this many times 1 / window away."""
+    return 1 / (1 + np.pi * bins * bins * bins)
 
 
 def find_flaws(
@@ -102,12 +111,15 @@ def find_flaws(
 def _band_flaws(plan: Mapping[str, float], sampling: _Sampling) -> Iterator[Flaw]:
     half_hz = sampling.rate_hz / 2
     for led, hz in plan.items():
+        seen_hz = alias_hz(hz, sampling.rate_hz)
         if hz < sampling.guard_hz:
             yield Flaw(led, f"{led} ({hz:g} Hz) is too slow to be told from ambient light.")
-        elif hz > half_hz - sampling.guard_hz / 2:
-            yield Flaw(
-                led, f"{led} ({hz:g} Hz) is not clearly under half the sample rate, {half_hz:g} Hz."
-            )
+        elif seen_hz < sampling.guard_hz:
+            yield Flaw(led, f"{led} ({hz:g} Hz) aliases to {seen_hz:g} Hz, into the ambient light.")
+        elif seen_hz > half_hz - sampling.guard_hz / 2:
+            where = "is" if hz <= half_hz else f"aliases to {seen_hz:g} Hz, which is"
+            limit = f"half the sample rate, {half_hz:g} Hz"
+            yield Flaw(led, f"{led} ({hz:g} Hz) {where} not clearly under {limit}.")
 
 
 def _neighbour_flaws(plan: Mapping[str, float], sampling: _Sampling) -> Iterator[Flaw]:
@@ -152,37 +164,112 @@ def _mains_tones() -> list[tuple[int, float]]:
     return [(multiple, multiple * hz) for multiple in _MAINS_MULTIPLES for hz in MAINS_FLICKER_HZ]
 
 
-def propose_frequencies(count: int, sample_rate_hz: float, window_s: float) -> list[float]:
+def propose_frequencies(
+    count: int, sample_rate_hz: float, window_s: float, undersampling: bool = True
+) -> list[float]:
     """`count` frequencies in whole hertz, rising. The same arguments give the same plan.
 
+    They are low risk for people, even if they must then lie above half the sample rate. Only for
+    an ADC that cannot undersample may they be slower: see `flicker_warning`.
     In a crowded band the best plan found may still have flaws, which `find_flaws` names.
     Raises ValueError if the band cannot even keep the LEDs themselves apart.
     """
-    sampling = _Sampling(sample_rate_hz, window_s)
-    lowest_hz = np.ceil(max(min(_LOWEST_HZ, sample_rate_hz / 10), sampling.guard_hz))
-    highest_hz = min(0.475 * sample_rate_hz, (sample_rate_hz - sampling.guard_hz) / 2)
-    if highest_hz - lowest_hz <= count * sampling.guard_hz:
-        raise ValueError(
-            f"{count} LEDs do not fit a sample rate of {sample_rate_hz:g} Hz and a window of "
-            f"{window_s:g} s. Sample faster, or lengthen the window."
-        )
-    step_hz = np.ceil((highest_hz - lowest_hz) / _MOST_CANDIDATES)
-    candidates_hz = np.arange(lowest_hz, highest_hz, step_hz, dtype=np.float64)
+    return sorted(_propose(count, [], _Sampling(sample_rate_hz, window_s), undersampling))
 
-    # Each LED in turn takes the best place given the others; later sweeps let it move.
-    alone = _cost_alone(candidates_hz, sampling)
+
+def propose_one(
+    others_hz: Sequence[float], sample_rate_hz: float, window_s: float, undersampling: bool = True
+) -> float:
+    """A frequency for one more lamp, chosen in the same way. The others keep theirs."""
+    return _propose(1, others_hz, _Sampling(sample_rate_hz, window_s), undersampling)[0]
+
+
+def undersampling_note(frequencies_hz: Sequence[float], sample_rate_hz: float) -> str | None:
+    """What a plan asks of the ADC, if any of it lies above half the sample rate."""
+    if max(frequencies_hz) < sample_rate_hz / 2:
+        return None
+    return (
+        f"These frequencies reach above half the sample rate, {sample_rate_hz / 2:g} Hz, and are "
+        "measured by their aliases. That suits a microcontroller's own ADC, but not one that "
+        "averages or filters its input, such as an ADS1115 or a sound card."
+    )
+
+
+def clock_tolerance(frequencies_hz: Sequence[float], window_s: float) -> float:
+    """By what share a lamp's clock and the board's may differ before a reading is 2% low."""
+    return _BINS_FOR_2_PERCENT / window_s / max(frequencies_hz)
+
+
+def _propose(
+    count: int, others_hz: Sequence[float], sampling: _Sampling, undersampling: bool
+) -> list[float]:
+    """The plan of the first band that gives a flawless one, or else of the first with room."""
+    plans = []
+    for band_hz in _bands_hz(sampling, undersampling):
+        candidates_hz = _candidates_hz(*band_hz, sampling)
+        if not len(candidates_hz):
+            continue
+        room_hz = np.ptp(alias_hz(candidates_hz, sampling.rate_hz))
+        if room_hz <= count * sampling.guard_hz:
+            continue
+        plan_hz = _place_leds(count, others_hz, candidates_hz, sampling)
+        if _count_flaws([*others_hz, *plan_hz], sampling) == _count_flaws(others_hz, sampling):
+            return plan_hz
+        plans.append(plan_hz)
+    if not plans:
+        raise ValueError(
+            f"{count + len(others_hz)} LEDs do not fit a sample rate of {sampling.rate_hz:g} Hz "
+            f"and a window of {sampling.window_s:g} s. Sample faster, or lengthen the window."
+        )
+    return plans[0]
+
+
+def _bands_hz(sampling: _Sampling, undersampling: bool) -> list[tuple[float, float]]:
+    """Where to look, the best band first."""
+    half_hz = sampling.rate_hz / 2
+    plain = (LOW_RISK_FROM_HZ, half_hz)
+    if undersampling:
+        # Every alias occurs once between two multiples of half the sample rate.
+        return [plain, (LOW_RISK_FROM_HZ, (math.ceil(LOW_RISK_FROM_HZ / half_hz) + 1) * half_hz)]
+    return [plain, (max(half_hz / 2, HAZARD_UNDER_HZ), half_hz), (HAZARD_UNDER_HZ, half_hz)]
+
+
+def _candidates_hz(low_hz: float, high_hz: float, sampling: _Sampling) -> Floats:
+    """Whole frequencies whose aliases keep clear of ambient light and of their mirror images."""
+    step_hz = max(1, math.ceil((high_hz - low_hz) / _MOST_CANDIDATES))
+    candidates_hz = np.arange(math.ceil(low_hz), high_hz, step_hz, dtype=np.float64)
+    seen_hz = alias_hz(candidates_hz, sampling.rate_hz)
+    lowest_hz = max(min(_CLEAR_OF_AMBIENT_HZ, sampling.rate_hz / 10), sampling.guard_hz)
+    highest_hz = min(0.475 * sampling.rate_hz, (sampling.rate_hz - sampling.guard_hz) / 2)
+    return candidates_hz[(lowest_hz <= seen_hz) & (seen_hz < highest_hz)]
+
+
+def _place_leds(
+    count: int, others_hz: Sequence[float], candidates_hz: Floats, sampling: _Sampling
+) -> list[float]:
+    """Each LED in turn takes the best place given the others; later sweeps let it move."""
+    fixed = _cost_alone(candidates_hz, sampling)
+    for other_hz in others_hz:
+        fixed += _cost_beside(candidates_hz, np.array([other_hz], dtype=np.float64), sampling)
     from_leds = np.zeros((count, len(candidates_hz)))
     plan_hz = np.zeros(count)
     for led in list(range(count)) * _SWEEPS:
-        from_leds[led] = 0
-        plan_hz[led] = candidates_hz[np.argmin(np.round(alone + from_leds.sum(axis=0), 9))]
-        from_leds[led] = _cost_beside(candidates_hz, plan_hz[led : led + 1], sampling)
-    return sorted(plan_hz.tolist())
+        cost = fixed + from_leds.sum(axis=0) - from_leds[led]
+        best_hz = candidates_hz[np.argmin(np.round(cost, 9))]
+        if best_hz != plan_hz[led]:
+            plan_hz[led] = best_hz
+            from_leds[led] = _cost_beside(candidates_hz, plan_hz[led : led + 1], sampling)
+    return [float(hz) for hz in plan_hz]
+
+
+def _count_flaws(plan_hz: Sequence[float], sampling: _Sampling) -> int:
+    by_id = {str(index): hz for index, hz in enumerate(plan_hz)}
+    return len(find_flaws(by_id, sampling.rate_hz, sampling.window_s))
 
 
 def _cost_alone(candidates_hz: Floats, sampling: _Sampling) -> Floats:
     """What each candidate suffers from a cheap oscillator, the mains and its own harmonics."""
-    cost = _TOP_OF_BAND_COST * (2 * candidates_hz / sampling.rate_hz) ** 2
+    cost: Floats = _TOP_OF_BAND_COST * (candidates_hz / candidates_hz[-1]) ** 2
     for multiple, flicker_hz in _mains_tones():
         guard_hz = sampling.mains_guard_hz(multiple)
         cost += sampling.cost(np.array([flicker_hz]), candidates_hz, 1 / multiple, guard_hz)

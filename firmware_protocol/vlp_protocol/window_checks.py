@@ -9,6 +9,8 @@ from vlp_protocol.demodulator import Tones
 _USUAL_CEILINGS = frozenset(2.0**bits - 1 for bits in (8, 10, 12, 14, 15, 16))
 #: The share of a window at such a value that is clipping and not chance.
 _PILE_UP = 0.01
+#: A rail-to-rail amplifier stops some 25 mV short of 5 V, so it clips inside this top share.
+_HEADROOM = 1 / 64
 
 #: A change of turn that spoils amplitudes by some 5%. A moving receiver showed a third of it.
 _SLIP_TURN = 0.015
@@ -34,7 +36,9 @@ def within(window: NDArray[np.float64], adc_range: tuple[float, float] | None) -
 def is_clipped(window: NDArray[np.float64], adc_range: tuple[float, float] | None) -> bool:
     lowest, highest = float(window.min()), float(window.max())
     if adc_range is not None:
-        return lowest <= adc_range[0] or highest >= adc_range[1]
+        low, high = adc_range
+        near_top = np.count_nonzero(window > high - _HEADROOM * (high - low))
+        return bool(lowest <= low or highest >= high or near_top > _PILE_UP * len(window))
     rails = [highest] if highest in _USUAL_CEILINGS else []
     if lowest == 0 < highest:
         rails.append(lowest)

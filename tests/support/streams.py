@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vlp_protocol import StreamSpec, make_decoder, make_encoder
+from vlp_protocol import StreamSpec, formats, make_decoder, make_encoder
 
-FORMATS = ("binary", "text", "samples")
+FORMATS = tuple(formats.FORMATS)
 FREQUENCIES_HZ = (215.0, 330.0, 425.0, 540.0)
 RSS = (14.8, 160.5, 18.25, 77.0)
 

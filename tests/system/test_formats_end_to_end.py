@@ -16,6 +16,7 @@ from vlp_positioning.estimator import Estimator
 from vlp_positioning.scoring import score
 from vlp_positioning.survey import Survey
 from vlp_positioning.tracker import Tracker
+from vlp_protocol.demodulator import Demodulator
 from vlp_protocol.planner import propose_frequencies
 from vlp_simulation.paths import lap
 from vlp_simulation.room import Room
@@ -57,15 +58,16 @@ def lap_coverages(seed):
     noise = site.receiver.noise_sd * np.sqrt(2000 / 3)
     seeds = itertools.count(1000 * seed)
 
-    def demodulated(points_m, samples_each):
-        light = np.repeat(room.mean_rss(points_m), samples_each, axis=0)
-        samples = square_waves(lamps_hz, light, 2000, 1e-3, noise=noise, seed=next(seeds))
-        return decode(spec, "".join(f"{sample:.6g}," for sample in samples).encode(), 4096)[0]
+    def sampled(rss, samples_each):
+        light = np.repeat(rss, samples_each, axis=0)
+        return square_waves(lamps_hz, light, 2000, 1e-3, noise=noise, seed=next(seeds))
 
-    points_m = grid_survey(14).points_m
-    survey = Survey.of(points_m, [demodulated(point_m, 2100)[0].rss for point_m in points_m])
+    points_m, demodulator = grid_survey(14).points_m, Demodulator(PLAN_HZ, 2000, 2000)
+    tones = [demodulator.fit(sampled([rss], 2000)) for rss in room.mean_rss(points_m)]
+    survey = Survey.of(points_m, [np.abs(each.phasors) for each in tones])
     path_m = [route.at(moment_s).position_m for moment_s in np.arange(0, route.duration_s, 0.1)]
-    frames = demodulated(path_m, 200)
+    samples = sampled(room.mean_rss(path_m), 200).tolist()
+    frames = decode(spec, "".join(f"{sample:.6g}," for sample in samples).encode(), 4096)[0]
     times_s = [frame.board_time_us / 1e6 for frame in frames]
     truth_m = np.array([route.at(moment_s - 0.05).position_m for moment_s in times_s])
 

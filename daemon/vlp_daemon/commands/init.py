@@ -1,6 +1,7 @@
 """`vlpd init`."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
@@ -11,18 +12,19 @@ from vlp_daemon.site.file import parse_site
 from vlp_daemon.site.template import SiteChoices, site_text
 from vlp_positioning.errors import InputError
 from vlp_protocol import planner
+from vlp_protocol.flicker import flicker_warning
 from vlp_protocol.formats import FORMATS, format_named
 from vlp_protocol.stream import MAX_LEDS
 
 _BARE_ADC_RATE_HZ, _BARE_ADC_WINDOW_S = 2000.0, 1.0
-_MOST_REFERENCE_LEDS = 8
+_FEWEST_LAMPS = 3
 
 
 def init(
     config: Annotated[
         Path, Option("--config", "-c", metavar="FILE", envvar="VLPD_CONFIG", help="Where to write.")
     ] = Path("site.toml"),
-    leds: Annotated[int, Option(min=1, max=MAX_LEDS, help="How many lights there are.")] = 4,
+    leds: Annotated[int, Option(min=1, max=MAX_LEDS, help="How many lamps there are.")] = 4,
     size: Annotated[str, Option(metavar="XxY", help="The room, in metres.")] = "5x5",
     port: Annotated[str, Option(help="The board's serial port.")] = "/dev/ttyACM0",
     stream_format: Annotated[
@@ -39,6 +41,9 @@ def init(
     simulated: Annotated[
         bool, Option("--simulated", help="Place the lights and the port for `vlpd simulate`.")
     ] = False,
+    undersampling: Annotated[
+        bool, Option(help="Turn it off for an ADC that averages or filters its input.")
+    ] = True,
 ) -> None:
     """Write a commented site file, with a frequency for each LED."""
     try:
@@ -48,9 +53,10 @@ def init(
     rate_hz = sample_rate or (_BARE_ADC_RATE_HZ if bare_adc else planner.REFERENCE_SAMPLE_RATE_HZ)
     window_s = window or (_BARE_ADC_WINDOW_S if bare_adc else planner.REFERENCE_WINDOW_S)
     try:
-        frequencies_hz = planner.propose_frequencies(leds, rate_hz, window_s)
+        frequencies_hz = planner.propose_frequencies(leds, rate_hz, window_s, undersampling)
     except ValueError as error:
         raise InputError(f"{error} See --sample-rate and --window.") from None
+    plan_hz = {f"L{number}": hz for number, hz in enumerate(frequencies_hz, 1)}
     width_m, depth_m = _size_m(size)
     choices = SiteChoices(
         width_m=width_m,
@@ -63,32 +69,49 @@ def init(
         window_s=window_s,
         sample_rate_hz=rate_hz,
         simulated=simulated,
+        flicker_warning=flicker_warning(plan_hz),
     )
     _write_new(config, site_text(choices))
-    plan_hz = {f"L{number}": hz for number, hz in enumerate(frequencies_hz, 1)}
     print(f"Wrote {config.absolute()}.")
     print("LED frequencies:", ", ".join(f"{led} {hz:g} Hz" for led, hz in plan_hz.items()))
-    if flaws := planner.find_flaws(plan_hz, rate_hz, window_s):
-        typer.echo(
-            f"The band is crowded, and even this plan has flaws, such as: {flaws[0]} "
-            "A higher --sample-rate or a longer --window would make room.",
-            err=True,
+    if not simulated:
+        tolerance = planner.clock_tolerance(frequencies_hz, window_s)
+        print(
+            f"The lamps' clocks and the board's must agree within {100 * tolerance:.2g}%. "
+            'A ceramic resonator may not: see "Clocks" in docs/hardware.md.'
         )
-    if stream_format == "binary" and leds > _MOST_REFERENCE_LEDS:
-        typer.echo(
-            f"The reference firmware takes at most {_MOST_REFERENCE_LEDS} LEDs. For more, see "
-            '"Bringing your own board" in docs/hardware.md.',
-            err=True,
-        )
+    for warning in _warnings(choices, plan_hz):
+        typer.echo(warning, err=True)
     if simulated:
         print("Next: `vlpd simulate` acts as its board, and `vlpd monitor` shows the light.")
     else:
-        print("Next: edit it to match your room, then run `vlpd doctor` and `vlpd calibrate`.")
+        print(
+            "Next: edit it to match your room. `vlpd firmware` then says how to flash the boards."
+        )
+
+
+def _warnings(choices: SiteChoices, plan_hz: dict[str, float]) -> Iterator[str]:
+    if choices.flicker_warning:
+        yield f"{choices.flicker_warning} A higher --sample-rate would allow faster lamps."
+    if note := planner.undersampling_note(choices.frequencies_hz, choices.sample_rate_hz):
+        yield f"{note} For such an ADC, sample faster or give --no-undersampling."
+    if flaws := planner.find_flaws(plan_hz, choices.sample_rate_hz, choices.window_s):
+        yield (
+            f"The band is crowded, and even this plan has flaws, such as: {flaws[0]} "
+            "A higher --sample-rate or a longer --window would make room."
+        )
+    if len(plan_hz) < _FEWEST_LAMPS:
+        yield f"A fix needs {_FEWEST_LAMPS} lamps in view, so this site can only show its light."
+    if choices.format == "binary" and len(plan_hz) > planner.REFERENCE_MOST_LEDS:
+        yield (
+            f"The reference firmware takes at most {planner.REFERENCE_MOST_LEDS} LEDs. For more, "
+            'see "Bringing your own board" in docs/hardware.md.'
+        )
 
 
 def _size_m(size: str) -> tuple[float, float]:
     found = re.fullmatch(r"(\d+\.?\d*)\s*[xX×]\s*(\d+\.?\d*)", size.strip().replace(",", "."))
-    if not found:
+    if not found or not float(found[1]) or not float(found[2]):
         raise InputError(f"--size is {size!r}. Give the room's sides in metres, such as 6x4.5.")
     return float(found[1]), float(found[2])
 

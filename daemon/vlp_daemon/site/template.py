@@ -2,9 +2,17 @@
 
 import json
 import math
+import random
+import textwrap
 from dataclasses import dataclass
 
+from vlp_protocol.formats import FORMATS
+
 _CEILING_M = 2.5
+#: How far a lamp may lie from the middle of its share of the ceiling, in widths of that share.
+_MOST_SHIFT = 0.28
+#: Of the shifts. This one spreads three to eight lamps widely, and far from any symmetry.
+_SHIFT_SEED = 284
 
 _SITE = """\
 # A vlpd site file. Lengths are metres. Relative paths start from this file's folder.
@@ -26,16 +34,19 @@ height_m = 0.2
 # ceiling = 1000.0        # a reading at or above this is saturated
 # noise_sd = 0.5          # of one frame; `vlpd monitor` shows it
 
-# One [[led]] per light, in the order that the board sends them. Positions are optional; with them
-# the calibration notices swapped lights and mirrored axes. These frequencies are planned for
-# {sample_rate_hz:g} samples a second and a {window_s:g} s window. `vlpd doctor` checks your own.
-{leds}
+# One [[led]] per lamp, in the order that the board sends them. A fix needs 3 lamps in view;
+# 5 or more, in an irregular pattern, are recommended. Positions are optional; with them the
+# calibration notices swapped lamps and mirrored axes. These are examples: measure your own.
+# Add `enabled = false` to a lamp that the board still sends, but that vlpd should ignore.
+# The frequencies are planned for {sample_rate_hz:g} samples a second and a {window_s:g} s window.
+# `vlpd doctor` checks your own. Keep them at 1250 Hz or more wherever people stay.
+{flicker_warning}{leds}
 [[board]]
 id = "top"
 # Prefer a name under /dev/serial/by-id/, which survives a reboot. `vlpd doctor` lists them.
 port = {port}
 baud = {baud}
-# "binary": the reference firmware. "text": a line of numbers per frame. "samples": a bare ADC.
+{formats}
 format = "{format}"
 {sampling}\
 # offset_m = [0.0, 0.0]   # [forward, left] from the robot's origin; two boards give a heading
@@ -50,6 +61,11 @@ robot = {robot}
 # password_file = "mqtt-password"
 # tls = true
 # ca_file = "ca.pem"
+
+# With this section, `vlpd run` fuses the robot's wheel odometry, and gives a heading.
+# [odometry]
+# topic = {odometry_topic}
+# coast_m = 0.5           # without light, give up once the 95% ellipse is this large
 
 [positioning]
 method = "da-nls"         # or "nls", "fingerprint"
@@ -86,14 +102,18 @@ class SiteChoices:
     window_s: float
     sample_rate_hz: float
     simulated: bool
+    flicker_warning: str | None = None
 
 
 def site_text(choices: SiteChoices) -> str:
     fields = vars(choices)
-    bare_adc = choices.format == "samples"
+    bare_adc = FORMATS[choices.format].bare_adc
     least_baud = _BITS_PER_TEXT_SAMPLE * choices.sample_rate_hz if bare_adc else 0
     made = {
         "leds": "\n".join(_leds(choices)),
+        "formats": _comment(" ".join(f'"{name}": {row.summary}.' for name, row in FORMATS.items())),
+        "flicker_warning": f"{_comment(warning)}\n" if (warning := choices.flicker_warning) else "",
+        "odometry_topic": json.dumps(f"vlp/{choices.robot}/odom"),
         "sampling": _SAMPLING.format_map(fields) if bare_adc else "",
         "baud": next((baud for baud in _BAUDS if baud >= least_baud), _BAUDS[-1]),
     }
@@ -103,19 +123,38 @@ def site_text(choices: SiteChoices) -> str:
     return _SITE.format_map(fields | made | quoted)
 
 
+def _comment(words: str) -> str:
+    return textwrap.fill(words, width=100, initial_indent="# ", subsequent_indent="# ")
+
+
 def _leds(choices: SiteChoices) -> list[str]:
-    """Spread over the ceiling in rows."""
-    count = len(choices.frequencies_hz)
-    columns = math.ceil(math.sqrt(count))
-    rows = math.ceil(count / columns)
+    places_m = lamp_places_m(len(choices.frequencies_hz), choices.width_m, choices.depth_m)
     return [
         _LED.format(
-            number=index + 1,
+            number=number,
             frequency_hz=frequency_hz,
             comment="" if choices.simulated else "# ",
-            x_m=choices.width_m * (index % columns + 0.5) / columns,
-            y_m=choices.depth_m * (index // columns + 0.5) / rows,
+            x_m=x_m,
+            y_m=y_m,
             z_m=_CEILING_M,
         )
-        for index, frequency_hz in enumerate(choices.frequencies_hz)
+        for number, (frequency_hz, (x_m, y_m)) in enumerate(
+            zip(choices.frequencies_hz, places_m, strict=True), 1
+        )
     ]
+
+
+def lamp_places_m(count: int, width_m: float, depth_m: float) -> list[tuple[float, float]]:
+    """Spread evenly in two rows or more, then each shifted: a symmetry can hide swapped lamps."""
+    if depth_m > width_m:
+        return [(x_m, y_m) for y_m, x_m in lamp_places_m(count, depth_m, width_m)]
+    rows = min(count, max(2, round(math.sqrt(count * depth_m / width_m))))
+    chance = random.Random(_SHIFT_SEED)
+    places_m = []
+    for row in range(rows):
+        columns = (count + row) // rows
+        for column in range(columns):
+            shift_x, shift_y = (chance.uniform(-_MOST_SHIFT, _MOST_SHIFT) for _ in "xy")
+            x_m = width_m * (column + 0.5 + shift_x) / columns
+            places_m.append((x_m, depth_m * (row + 0.5 + shift_y) / rows))
+    return places_m
