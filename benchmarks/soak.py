@@ -38,11 +38,11 @@ AUDITED_DAEMON = """
 from vlp_daemon import cli
 from vlp_protocol.clock import BoardClock
 
-def stamp(clock, frame, arrived_s, stamp=BoardClock.stamp):
-    print(hash(frame))
-    return stamp(clock, frame, arrived_s)
+def stamp_all(clock, frames, arrived_s, stamp_all=BoardClock.stamp_all):
+    print(*map(hash, frames))
+    return stamp_all(clock, frames, arrived_s)
 
-BoardClock.stamp = stamp
+BoardClock.stamp_all = stamp_all
 cli.main()
 """
 

@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from vlp_daemon.commands.registry import COMMANDS
-from vlp_daemon.logs import start_logging
+from vlp_daemon.logs import as_text, start_logging
 from vlp_daemon.version import __version__
 
 
@@ -62,7 +62,11 @@ def _run_command() -> None:
     try:
         build_app(sys.argv[1] if len(sys.argv) > 1 else None)(prog_name="vlpd")
     except InputError as error:
-        sys.exit(f"vlpd: {error}")
+        _exit_with(str(error))
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        sys.exit(f"vlpd: {place}{error.strerror or error}.")
+        _exit_with(f"{place}{error.strerror or error}.")
+
+
+def _exit_with(message: str) -> None:
+    sys.exit("vlpd: " + "\n      ".join(map(as_text, message.split("\n"))))

@@ -11,7 +11,17 @@ QUIET_S = 60.0
 _SYSLOG_LEVELS = {logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
 
 
-class _JournalFormatter(logging.Formatter):
+def as_text(message: str) -> str:
+    """Users' text in a message can neither steer a terminal nor start a line of its own."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in message)
+
+
+class _TextFormatter(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:  # noqa: N802 - logging's own name
+        return as_text(super().formatMessage(record))
+
+
+class _JournalFormatter(_TextFormatter):
     """The journal adds the time itself, and reads the level from a prefix."""
 
     def format(self, record: logging.LogRecord) -> str:
@@ -20,7 +30,7 @@ class _JournalFormatter(logging.Formatter):
 
 def start_logging() -> None:
     handler = logging.StreamHandler()
-    timed = logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S")
+    timed = _TextFormatter("%(asctime)s %(message)s", "%H:%M:%S")
     handler.setFormatter(_JournalFormatter() if _stderr_is_the_journal() else timed)
     log.handlers = [handler]
     log.setLevel(logging.INFO)
@@ -45,7 +55,7 @@ class ChangeLog:
     """Logs a subject's state when it changes. A state that keeps returning is only counted."""
 
     def __init__(self) -> None:
-        self._current: dict[str, str | None] = {}
+        self._current: dict[str, str] = {}
         self._said: dict[tuple[str, str], _Said] = {}
 
     def note(
@@ -54,9 +64,10 @@ class ChangeLog:
         """`None` means that there is nothing to say about the subject now."""
         if self._current.get(subject) == state:
             return
-        self._current[subject] = state
         if state is None:
+            del self._current[subject]
             return
+        self._current[subject] = state
         said = self._said.setdefault((subject, state), _Said(level, now_s, repeats=-1))
         said.repeats += 1
         # One return is ordinary: a board unplugged and plugged in again.
@@ -66,9 +77,9 @@ class ChangeLog:
     def summarise(self, now_s: float) -> None:
         """Report what has been held back for `QUIET_S`, the state that holds now last."""
         due = [key for key, said in self._said.items() if now_s - said.monotonic_s >= QUIET_S]
-        for subject, state in sorted(due, key=lambda key: self._current[key[0]] == key[1]):
+        for subject, state in sorted(due, key=lambda key: self._current.get(key[0]) == key[1]):
             said = self._said.pop((subject, state))
             if said.repeats > 1:
-                holds = "holds now" if self._current[subject] == state else "over now"
+                holds = "holds now" if self._current.get(subject) == state else "over now"
                 log.log(said.level, "%s (%d more times; %s)", state, said.repeats - 1, holds)
                 self._said[subject, state] = _Said(said.level, now_s, repeats=1)

@@ -10,14 +10,16 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
+from vlp_daemon.mqtt.odometry_message import OdometryMessage, RosOdometry
 from vlp_daemon.mqtt.payloads import Pose, Status
 from vlp_daemon.mqtt.ros import PoseWithCovarianceStamped
 from vlp_daemon.walkthrough.messages import Command, Next, Reply
 
-PAYLOADS: dict[str, type] = {
+PAYLOADS: dict[str, Any] = {
     "pose": Pose,
     "status": Status,
     "ros/pose": PoseWithCovarianceStamped,
+    "odom": OdometryMessage | RosOdometry,
     "survey/next": Next,
     "survey/command": Command,
     "survey/reply": Reply,

@@ -1,4 +1,4 @@
-from vlp_daemon.mqtt.backlog import Backlog
+from vlp_daemon.backlog import Backlog
 
 
 def filled(times_s):

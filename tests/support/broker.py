@@ -2,22 +2,41 @@
 
 import getpass
 import json
+import random
 import shutil
 import signal
 import socket
 import threading
 import time
+from collections import Counter, defaultdict, deque
 from typing import NamedTuple
 
 import paho.mqtt.client as mqtt
 
 from tests.support.processes import Running, wait_until
 
+# Below the range from which the kernel gives ports to outgoing connections.
+_PORTS = range(20_000, 32_000)
+_MOST_CLAIMS = 50
+_claims = deque()
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port that stays this process's, also while its server is stopped and other tests run."""
+    while True:
+        port, claim = random.SystemRandom().choice(_PORTS), socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            # The UDP port of the same number is the claim, which every test process respects.
+            claim.bind(("127.0.0.1", port))
+            with socket.socket() as probe:
+                probe.bind(("127.0.0.1", port))
+        except OSError:
+            claim.close()
+        else:
+            _claims.append(claim)
+            if len(_claims) > _MOST_CLAIMS:
+                _claims.popleft().close()
+            return port
 
 
 def listening(port):
@@ -66,9 +85,9 @@ class Mosquitto:
         return self
 
     def __exit__(self, *_):
-        self.stop()
         for subscriber in self._subscribers:
             subscriber.close()
+        self.stop()
 
 
 class Message(NamedTuple):
@@ -84,6 +103,7 @@ class Subscriber:
 
     def __init__(self, port, topic="vlp/#", prepare=None):
         self.messages = []
+        self._parsed, self._looked_at = defaultdict(list), Counter()
         subscribed = threading.Event()
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self.client.reconnect_delay_set(0.05, 0.05)
@@ -104,11 +124,18 @@ class Subscriber:
 
     def payloads(self, leaf):
         """The JSON of each message under vlp/<robot>/<leaf>; None for an empty one."""
-        return [
+        return list(self._payloads(leaf))
+
+    def _payloads(self, leaf):
+        """Each message is parsed once, since conditions are polled a hundred times a second."""
+        payloads, news = self._parsed[leaf], self.messages[self._looked_at[leaf] :]
+        self._looked_at[leaf] += len(news)
+        payloads += [
             json.loads(message.payload or "null")
-            for message in list(self.messages)
+            for message in news
             if message.topic.split("/", 2)[-1] == leaf
         ]
+        return payloads
 
     @property
     def poses(self):

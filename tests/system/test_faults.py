@@ -280,9 +280,9 @@ def test_a_second_daemon_on_the_port_is_told_who_holds_it(rig, tmp_path, process
 
 
 BUG_IN_A_CALLBACK = """
-from vlp_daemon.mqtt.link import BrokerLink
+from vlp_daemon.mqtt.connection import Connection
 from vlp_daemon.cli import main
-BrokerLink._on_publish = lambda *_: 1 / 0
+Connection._on_publish = lambda *_: 1 / 0
 main()
 """
 

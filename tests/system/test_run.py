@@ -18,7 +18,7 @@ from vlp_protocol.formats import make_encoder
 PLACE_M = (0.7, -0.4)
 POSE_KEYS = [
     *("seq", "time", "frame", "fix", "x", "y", "z", "cov"),
-    *("heading", "heading_var", "leds_used", "leds_rejected"),
+    *("heading", "heading_var", "leds_used", "leds_rejected", "odom", "coasting"),
 ]
 
 

@@ -24,7 +24,7 @@ PASSWORDS = {
     "viewer": "secret-of-viewer",
 }
 WRONG_PASSWORD = "a-mistyped-secret"
-ROBOT_LEAVES = ["pose", "status", "ros/pose", "survey/next", "survey/reply"]
+ROBOT_LEAVES = ["pose", "status", "ros/pose", "odom", "survey/next", "survey/reply"]
 
 
 @pytest.fixture(scope="module")

@@ -46,7 +46,8 @@ def test_the_committed_schemas_are_current(tmp_path):
 @pytest.mark.parametrize("leaf", [leaf for leaf in schemas.PAYLOADS if leaf != "ros/pose"])
 def test_the_manual_names_every_key(leaf):
     manual = (DOCS / ("calibration.md" if leaf.startswith("survey/") else "mqtt.md")).read_text()
-    keys = schemas.schema(leaf)["properties"]
+    schema = schemas.schema(leaf)
+    keys = (schema["$defs"]["OdometryMessage"] if leaf == "odom" else schema)["properties"]
     assert [key for key in keys if not re.search(f'[`"]{key}[`"]', manual)] == []
 
 

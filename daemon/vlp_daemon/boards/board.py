@@ -1,22 +1,25 @@
 """The robot's boards: kept open, decoded, and each frame stamped with the host's time."""
 
+import math
 import select
-import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Self
 
 from vlp_daemon.boards.ports import PORT_ERRORS, Port, PortError
+from vlp_daemon.boards.repeats import Liveness, RepeatWatch
 from vlp_daemon.site.file import BoardConfig
 from vlp_daemon.threads import start_thread
 from vlp_protocol.clock import BoardClock
 from vlp_protocol.formats import make_decoder
 from vlp_protocol.frame import Frame
+from vlp_protocol.packets import printable
 
-RETRY_S = 0.2
-SILENT_S = 2.0
+RETRY_S = 0.2  # Soon after a replug, and rarely enough to cost nothing.
+SILENT_S = 2.0  # A board must send at least a frame a second.
 # Opening resets an Arduino, so this must outlast its boot loader and its set-up.
 REOPEN_AFTER_S = 6.0
 _UNWAITABLE_POLL_S = 0.005
@@ -26,7 +29,7 @@ Tap = Callable[[int, bytes, float], None]
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class StampedFrame:
     """A frame from the board with this index. `monotonic_s` is when its light was measured."""
 
     board: int
@@ -35,23 +38,32 @@ class Reading:
     arrived_monotonic_s: float
 
 
+class PortState(Enum):
+    CLOSED = auto()
+    OPENING = auto()
+    OPENED = auto()  # and nothing heard yet
+    HEARD = auto()
+
+
 class Board:
     """One board. Its port is reopened after a loss or a long silence, with a fresh decoder."""
 
     def __init__(self, index: int, configs: Sequence[BoardConfig], tap: Tap | None) -> None:
         self.config = config = configs[index]
-        self._other_ids = {other.id for other in configs} - {config.id}
+        self.state = PortState.CLOSED
         self.port: Port | None = None
         self.port_error: PortError | None = None
+        self.repeats = RepeatWatch()
         self._index = index
+        self._other_ids = {printable(other.id) for other in configs} - {printable(config.id)}
         self._tap = tap
         self._decoder = make_decoder(config.stream)
         self._clock = BoardClock()
         self._earlier_counts = Counter({"reopened": 0})
-        self._opening: threading.Thread | None = None
-        self._tried_s = self._heard_s = self._framed_s = -float("inf")
-        self._silent = False
+        self._tried_s = self._opened_s = self._heard_s = self._framed_s = -math.inf
         self._last_cause = ""
+        # Outlasts a reopening, which proves nothing until bytes come.
+        self._why_unheard: str | None = None
 
     @property
     def counts(self) -> dict[str, int]:
@@ -61,44 +73,67 @@ class Board:
         return dict(counts)
 
     @property
+    def is_open(self) -> bool:
+        return self.state in (PortState.OPENED, PortState.HEARD)
+
+    @property
     def sending(self) -> bool:
-        return self.port is not None and time.monotonic() - self._framed_s < SILENT_S
+        return self.state is PortState.HEARD and time.monotonic() - self._framed_s < SILENT_S
+
+    @property
+    def hung(self) -> bool:
+        return self.repeats.state is Liveness.HUNG
 
     @property
     def problem(self) -> str | None:
-        """Why no frames come, with the remedy. None also while the first frame is awaited."""
-        if self.port_error:
-            cause = str(self.port_error)
-        elif self._silent:
-            cause = f"{self.config.port} is open but silent. Check the board's power and firmware"
-        elif self._decoder.problem:
-            cause = self._decoder.problem
-        elif impostor := self._impostor:
-            cause = f"{self.config.port} answers as board {impostor}. Exchange their ports"
-        else:
-            return None
-        return f"Board {self.config.id}: {cause.rstrip('.')}."
+        """Why no usable frames come, with the remedy. None also while the first is awaited."""
+        if cause := self.port_error or self._why_unheard or self._decoder.problem:
+            return self._named(str(cause))
+        if impostor := self._impostor:
+            return self._named(
+                f"{self.config.port} answers as board {impostor}. Exchange their ports"
+            )
+        if self.hung:
+            return self._named(
+                "it repeats the same readings, so its ADC seems to have hung. Restart the board"
+            )
+        return None
+
+    @property
+    def caution(self) -> str | None:
+        """What is wrong although its frames are used, with the remedy."""
+        return self._named(self._clock.problem) if self._clock.problem and self.sending else None
+
+    def _named(self, cause: str) -> str:
+        return printable(f"Board {self.config.id}: {cause.rstrip('.')}.")
 
     @property
     def _impostor(self) -> str | None:
-        """Another board's id, if this port says hello as that: the heading would be reversed."""
+        """Another board's id, if this port names itself so: the heading would be reversed."""
         hello = self._decoder.hello
         return hello.name if hello and hello.name in self._other_ids else None
 
     def keep_open(self, now_s: float) -> None:
-        if self._opening and self._opening.is_alive():
-            return
-        if self.port:
-            self._silent |= now_s - self._heard_s > SILENT_S
-            if now_s - self._heard_s > REOPEN_AFTER_S:
-                self.close()
-        elif now_s - self._tried_s >= RETRY_S:
-            self._tried_s = now_s
-            if "://" in self.config.port:
-                # Reaching a network port can take seconds, which the other boards must not lose.
-                self._opening = start_thread("port", self._open)
-            else:
-                self._open()
+        match self.state:
+            case PortState.CLOSED if now_s - self._tried_s >= RETRY_S:
+                self.state, self._tried_s = PortState.OPENING, now_s
+                self._without_waiting(self._open)
+            case PortState.OPENED | PortState.HEARD:
+                silent_s = now_s - max(self._opened_s, self._heard_s)
+                if silent_s > SILENT_S:
+                    self._why_unheard = (
+                        f"{self.config.port} is open but silent. "
+                        "Check the board's power and firmware"
+                    )
+                if silent_s > REOPEN_AFTER_S:
+                    self.close()
+
+    def _without_waiting(self, work: Callable[[], None]) -> None:
+        """Opening or closing a network port can take seconds, which other boards must not lose."""
+        if self.config.is_url:
+            start_thread("port", work)
+        else:
+            work()
 
     def _open(self) -> None:
         try:
@@ -108,44 +143,56 @@ class Board:
             # cause is believed only the second time.
             if self.port_error is None or str(error) == self._last_cause:
                 self.port_error = error
-            self._last_cause, self._silent = str(error), False
+            self._last_cause, self._why_unheard = str(error), None
+            self.state = PortState.CLOSED
             return
-        if self._heard_s > -float("inf"):
+        if self._opened_s > -math.inf:
             self._earlier_counts["reopened"] += 1
         self._earlier_counts.update(self._decoder.counts)
         self._decoder = make_decoder(self.config.stream)
-        self._heard_s, self._framed_s = time.monotonic(), -float("inf")
+        self._opened_s, self._framed_s = time.monotonic(), -math.inf
         if self._tap:
-            self._tap(self._index, b"", self._heard_s)
-        self.port, self.port_error = port, None
+            self._tap(self._index, b"", self._opened_s)
+        self.port, self.port_error, self.state = port, None, PortState.OPENED
 
-    def read(self, port: Port) -> list[Reading]:
+    def read(self, port: Port) -> list[StampedFrame]:
         try:
             data = port.read()
         except PORT_ERRORS:
-            self.close()
-            self.port_error = PortError(f"lost {self.config.port}. Check the cable")
-            self._tried_s = time.monotonic()
+            self._lose()
             return []
         if not data:
             return []
         self._heard_s = arrived_s = time.monotonic()
-        self._silent = False
+        self.state, self._why_unheard = PortState.HEARD, None
         if self._tap:
             self._tap(self._index, data, arrived_s)
         frames = self._decoder.feed(data)
         if not frames or self._impostor:
             return []
         self._framed_s = arrived_s
+        for frame in frames:
+            self.repeats.add(frame.rss, arrived_s)
+        stamps_s = self._clock.stamp_all(frames, arrived_s)
         return [
-            Reading(self._index, frame, self._clock.stamp(frame, arrived_s), arrived_s)
-            for frame in frames
+            StampedFrame(self._index, frame, stamp_s, arrived_s)
+            for frame, stamp_s in zip(frames, stamps_s, strict=True)
         ]
 
+    def _lose(self) -> None:
+        cause = f"lost {self.config.port}. Check the cable"
+        if self.config.is_url and self.state is PortState.OPENED:
+            cause = self._why_unheard = (
+                f"{self.config.port} accepts the connection and hangs up. "
+                "Check that server's serial port, and that no other program is connected to it"
+            )
+        self.close()
+        self.port_error, self._tried_s = PortError(cause), time.monotonic()
+
     def close(self) -> None:
-        if self.port:
-            self.port.close()
-            self.port = None
+        if self.is_open and self.port:
+            self._without_waiting(self.port.close)
+            self.port, self.state = None, PortState.CLOSED
 
 
 class Boards:
@@ -163,17 +210,17 @@ class Boards:
         for board in self.each:
             board.close()
 
-    def poll(self, timeout_s: float) -> list[Reading]:
+    def poll(self, timeout_s: float) -> list[StampedFrame]:
         """Every frame that has arrived. Waits at most `timeout_s` for bytes, and may give none."""
-        ports = [(board, board.port) for board in self.each if board.port]
+        ports = [(board, board.port) for board in self.each if board.is_open and board.port]
         descriptors = [port.fd for _, port in ports if port.fd is not None]
         longest_wait_s = RETRY_S if len(descriptors) == len(ports) else _UNWAITABLE_POLL_S
         ready, _, _ = select.select(descriptors, [], [], min(timeout_s, longest_wait_s))
-        readings = []
+        frames = []
         for board, port in ports:
             if port.fd is None or port.fd in ready:
-                readings += board.read(port)
+                frames += board.read(port)
         now_s = time.monotonic()
         for board in self.each:
             board.keep_open(now_s)
-        return readings
+        return frames

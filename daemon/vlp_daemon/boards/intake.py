@@ -1,23 +1,25 @@
-"""From the boards to the solver: pairs frames, numbers them, and drops those that grew old."""
+"""From the boards to the solver: pairs frames, and drops those that grew old."""
 
+import math
 import time
+from dataclasses import replace
 
-from vlp_daemon.boards.board import Boards
+from vlp_daemon.backlog import Backlog
+from vlp_daemon.boards.board import Boards, StampedFrame
 from vlp_daemon.boards.pairing import PairedFrames, Pairer
-from vlp_daemon.mqtt.backlog import Backlog
 
-TICK_S = 0.05
-LONGEST_WAIT_S = 0.1
+TICK_S = 0.05  # The longest that the loop sleeps, and so its slowest answer to a signal.
+LONGEST_WAIT_S = 0.1  # Rides out a hiccup of the scheduler, and keeps a pose's delay small.
 # Bytes that gathered while the process was held up for this long are of unknown age.
 BLIND_AFTER_S = 0.6
 
 
 class Intake:
     def __init__(self, boards: Boards, leds: int) -> None:
+        self.boards = boards
         self.frames = 0
-        self._boards = boards
         self._pairer = Pairer(len(boards.each), leds)
-        self._backlog: Backlog[tuple[int, PairedFrames]] = Backlog(LONGEST_WAIT_S)
+        self._backlog: Backlog[PairedFrames] = Backlog(LONGEST_WAIT_S)
         self._polled_s = time.monotonic()
         self._blind_until_s = 0.0
         self._too_old = 0
@@ -30,11 +32,11 @@ class Intake:
     def unpaired(self) -> int:
         return self._pairer.unpaired
 
-    def next(self) -> tuple[int, PairedFrames] | None:
-        """The next frame to solve and its number, or None after a short wait for one."""
-        readings = self._boards.poll(0.0 if self._backlog else TICK_S)
+    def next(self) -> PairedFrames | None:
+        """The next frame to solve, or None after a short wait for one."""
+        frames = self.boards.poll(0.0 if self._backlog else TICK_S)
         now_s = time.monotonic()
-        paired = self._pairer.pair(readings, now_s)
+        paired = self._pairer.pair([self._unless_hung(each) for each in frames], now_s)
         if now_s - self._polled_s > BLIND_AFTER_S:
             # Emptying the ports can take more than one read.
             self._blind_until_s = now_s + TICK_S
@@ -42,7 +44,14 @@ class Intake:
         if now_s < self._blind_until_s:
             self._too_old += len(paired)
         else:
-            for numbered in enumerate(paired, self.frames):
-                self._backlog.push(numbered, now_s)
+            for each in paired:
+                self._backlog.push(each, now_s)
         self.frames += len(paired)
         return self._backlog.pop(now_s)
+
+    def _unless_hung(self, stamped: StampedFrame) -> StampedFrame:
+        """A hung board's frames count as empty, so that other boards or odometry carry the pose."""
+        if not self.boards.each[stamped.board].hung:
+            return stamped
+        empty = replace(stamped.frame, rss=(math.nan,) * len(stamped.frame.rss))
+        return replace(stamped, frame=empty)

@@ -6,13 +6,14 @@ from enum import StrEnum
 
 import numpy as np
 
-from vlp_daemon.boards.board import Reading
+from vlp_daemon.boards.board import StampedFrame
 from vlp_positioning.geometry import Floats, Receiver
+from vlp_protocol.formats import FORMATS
 from vlp_protocol.stream import StreamSpec
 
-_SPAN_S = 5.0
+_SPAN_S = 5.0  # Enough frames for the noise, and still soon up to date.
 _MOST_FRAMES = 1000
-_LEAST_SIGNAL_TO_NOISE = 3.0
+_LEAST_SIGNAL_TO_NOISE = 3.0  # The usual limit of detection.
 
 
 class Ailment(StrEnum):
@@ -24,27 +25,27 @@ class Ailment(StrEnum):
 
 class Meter:
     def __init__(self, spec: StreamSpec, receiver: Receiver) -> None:
-        self.readings: deque[Reading] = deque(maxlen=_MOST_FRAMES)
+        self.frames: deque[StampedFrame] = deque(maxlen=_MOST_FRAMES)
         self._receiver = receiver
         # Overlapping windows share their noise, so only frames a whole window apart are compared.
-        self._lag = math.ceil(spec.window_s / spec.step_s) if spec.format == "samples" else 1
+        self._lag = math.ceil(spec.window_s / spec.step_s) if FORMATS[spec.format].bare_adc else 1
         self._span_s = max(_SPAN_S, 4 * spec.window_s)
 
-    def add(self, reading: Reading) -> None:
-        self.readings.append(reading)
-        while reading.arrived_monotonic_s - self.readings[0].arrived_monotonic_s > self._span_s:
-            self.readings.popleft()
+    def add(self, stamped: StampedFrame) -> None:
+        self.frames.append(stamped)
+        while stamped.arrived_monotonic_s - self.frames[0].arrived_monotonic_s > self._span_s:
+            self.frames.popleft()
 
     @property
     def rate_hz(self) -> float:
         """Frames a second, as they arrive. NaN until they have come at two different moments."""
-        times_s = [reading.arrived_monotonic_s for reading in self.readings]
+        times_s = [stamped.arrived_monotonic_s for stamped in self.frames]
         later = [time_s for time_s in times_s if time_s > times_s[0]]
         return len(later) / (later[-1] - times_s[0]) if later else math.nan
 
     @property
     def knows_noise(self) -> bool:
-        return len(self.readings) >= 2 * self._lag + 5
+        return len(self.frames) >= 2 * self._lag + 5
 
     def mean_rss(self) -> Floats:
         """Shape (LEDs,), as below. NaN for an LED that was never read. Needs one frame."""
@@ -60,7 +61,7 @@ class Meter:
         """What, in most of the frames, is wrong with each LED."""
         # In the binary format's precision, or a floor of 0.1 would come back a little above itself.
         rss, receiver = self._rss().astype(np.float32), self._receiver
-        flagged = np.array([reading.frame.saturated for reading in self.readings])
+        flagged = np.array([stamped.frame.saturated for stamped in self.frames])
         signs = {
             Ailment.SATURATED: flagged | (rss >= (receiver.ceiling or np.inf)),
             Ailment.MISSING: np.isnan(rss),
@@ -73,7 +74,7 @@ class Meter:
         ]
 
     def _rss(self) -> Floats:
-        return np.array([reading.frame.rss for reading in self.readings])
+        return np.array([stamped.frame.rss for stamped in self.frames])
 
 
 def _mean(rows: Floats) -> Floats:

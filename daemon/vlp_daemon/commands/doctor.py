@@ -9,7 +9,7 @@ import typer
 
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.doctor import host, light, ports
-from vlp_daemon.doctor.finding import Finding, Verdict, fail, ok
+from vlp_daemon.doctor.finding import Finding, Grade, fail, ok
 from vlp_daemon.doctor.listening import listen
 from vlp_daemon.mqtt.pose_feed import PoseFeed
 from vlp_daemon.site.file import SiteFile, load_site
@@ -28,16 +28,16 @@ def doctor(config: SiteOption = None) -> None:
     Exits with 1 if a check fails.
     """
     display = Display(_COLOURS)
-    verdicts: Counter[Verdict] = Counter()
+    grades: Counter[Grade] = Counter()
     for finding in _examine(config):
-        verdicts[finding.verdict] += 1
+        grades[finding.grade] += 1
         for line in _lines(finding, display.size[0] if display.live else None):
             display.say(line)
     display.say()
-    if failures := verdicts[Verdict.FAIL]:
-        display.say(f"{failures} of {verdicts.total()} checks failed. Start with the first.")
+    if failures := grades[Grade.FAIL]:
+        display.say(f"{failures} of {grades.total()} checks failed. Start with the first.")
         raise typer.Exit(1)
-    display.say("All is well." if not verdicts[Verdict.NOTE] else "No check failed.")
+    display.say("All is well." if not grades[Grade.NOTE] else "No check failed.")
 
 
 def _examine(config: Path | None) -> Iterator[Finding]:
@@ -64,9 +64,9 @@ def _examine(config: Path | None) -> Iterator[Finding]:
 
 def _examine_light(site_file: SiteFile, daemon_is_up: bool) -> Iterator[Finding]:
     configs = site_file.boards
-    heard, sightings = listen(configs, site_file.site.receiver) if configs else ([], [])
-    of_map = list(light.check_map(site_file, sightings))
-    map_agrees = (Verdict.OK, "agreement") in [(found.verdict, found.subject) for found in of_map]
+    heard, paired = listen(configs, site_file.site.receiver) if configs else ([], [])
+    of_map = list(light.check_map(site_file, paired))
+    map_agrees = (Grade.OK, "agreement") in [(found.grade, found.subject) for found in of_map]
     for each in heard:
         yield from ports.check_port(each, daemon_is_up)
         yield from ports.check_stream(each)
@@ -82,5 +82,5 @@ def _lines(finding: Finding, width: int | None) -> list[str]:
     if width:
         paragraphs = [line for words in paragraphs for line in wrap(words, width - len(_INDENT))]
     first, *rest = paragraphs
-    head = f"{finding.verdict:<6}{finding.subject}".ljust(len(_INDENT))
+    head = f"{finding.grade:<6}{finding.subject}".ljust(len(_INDENT))
     return [head + first, *(_INDENT + line for line in rest)]

@@ -9,7 +9,7 @@ from typing import Annotated
 import numpy as np
 import typer
 
-from vlp_daemon.boards.board import Board, Boards, Reading
+from vlp_daemon.boards.board import Board, Boards, StampedFrame
 from vlp_daemon.boards.meter import Ailment, Meter
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.commands.stopping import DurationOption, ticks, until_stopped
@@ -19,6 +19,7 @@ from vlp_daemon.terminal.bars import rss_bars, rss_text
 from vlp_daemon.terminal.display import Display
 from vlp_daemon.terminal.glyphs import wrap
 from vlp_positioning.geometry import Site
+from vlp_protocol.formats import FORMATS
 
 _POLL_S = 0.05
 _REDRAW_S = 0.1
@@ -46,8 +47,8 @@ def monitor(
 
 def log_problems(boards: Boards, changes: ChangeLog, now_s: float) -> None:
     for board in boards.each:
-        if board.problem:
-            changes.note(board.config.id, board.problem, now_s, logging.WARNING)
+        if problem := board.problem or board.caution:
+            changes.note(board.config.id, problem, now_s, logging.WARNING)
         elif board.sending:
             changes.note(board.config.id, f"Board {board.config.id} is sending.", now_s)
     changes.summarise(now_s)
@@ -57,19 +58,19 @@ def _print_frames(boards: Boards, duration_s: float | None) -> None:
     changes, started_s = ChangeLog(), time.monotonic()
     for now_s in ticks(duration_s):
         lines = [
-            _json_line(reading, boards.each[reading.board].config, started_s)
-            for reading in boards.poll(_POLL_S)
+            _json_line(stamped, boards.each[stamped.board].config, started_s)
+            for stamped in boards.poll(_POLL_S)
         ]
         print("".join(lines), end="", flush=True)
         log_problems(boards, changes, now_s)
 
 
-def _json_line(reading: Reading, config: BoardConfig, started_s: float) -> str:
-    frame, led_ids = reading.frame, config.stream.led_ids
-    if config.stream.format == "samples" and frame.board_time_us is not None:
+def _json_line(stamped: StampedFrame, config: BoardConfig, started_s: float) -> str:
+    frame, led_ids = stamped.frame, config.stream.led_ids
+    if FORMATS[config.stream.format].bare_adc and frame.board_time_us is not None:
         time_s = frame.board_time_us / 1e6
     else:
-        time_s = reading.monotonic_s - started_s
+        time_s = stamped.monotonic_s - started_s
     # Seven digits are all that the binary format carries.
     rss = [float(f"{value:.7g}") if math.isfinite(value) else None for value in frame.rss]
     record = {
@@ -86,8 +87,8 @@ def _show_meters(boards: Boards, site: Site, duration_s: float | None) -> None:
     changes, shown_s = ChangeLog(), time.monotonic()
     with Display(_COLOURS) as display:
         for now_s in ticks(duration_s):
-            for reading in boards.poll(_POLL_S):
-                panels[reading.board].meter.add(reading)
+            for stamped in boards.poll(_POLL_S):
+                panels[stamped.board].meter.add(stamped)
             if not display.live:
                 log_problems(boards, changes, now_s)
             if now_s - shown_s < (_REDRAW_S if display.live else _PLAIN_LINE_S):
@@ -107,6 +108,7 @@ class _Panel:
         self.board = board
         self.meter = Meter(board.config.stream, site.receiver)
         self._led_ids = site.led_ids
+        self._enabled = site.enabled
         self._ceiling = site.receiver.ceiling
 
     def lines(self, width: int, height: int) -> list[str]:
@@ -116,26 +118,32 @@ class _Panel:
             words = self.board.problem or f"Waiting for the first frame from {config.port}."
             return [title + self._errors(), *wrap(words, width)][:height]
         notes = [
-            f"{_noise_text(noise_sd)} {ailment or '':<{len(Ailment.SATURATED)}}"
-            for noise_sd, ailment in zip(self.meter.noise_sd(), self.meter.ailments(), strict=True)
+            f"{_noise_text(noise_sd)} {ailment:<{len(Ailment.SATURATED)}}"
+            for noise_sd, ailment in zip(self.meter.noise_sd(), self._remarks(), strict=True)
         ]
-        rss = self.meter.readings[-1].frame.rss
-        bars = rss_bars(self._led_ids, rss, width, height - 1, self._full_scale(), notes)
-        return [f"{title}{self._rate()}  {self._errors()}", *bars]
+        rss = self.meter.frames[-1].frame.rss
+        caution = wrap(self.board.caution or "", width)
+        room = max(height - 1 - len(caution), 1)
+        bars = rss_bars(self._led_ids, rss, width, room, self._full_scale(), notes)
+        return [f"{title}{self._rate()}  {self._errors()}", *caution, *bars]
 
     def plain_line(self) -> str:
-        levels = zip(self.meter.readings[-1].frame.rss, self.meter.noise_sd(), strict=True)
+        levels = zip(self.meter.frames[-1].frame.rss, self.meter.noise_sd(), strict=True)
         leds = [
             " ".join(filter(None, [led, rss_text(rss), _noise_text(noise_sd).strip(), ailment]))
             for led, (rss, noise_sd), ailment in zip(
-                self._led_ids, levels, self.meter.ailments(), strict=True
+                self._led_ids, levels, self._remarks(), strict=True
             )
         ]
         return f"{self.board.config.id}: {self._rate()}; {', '.join(leds)}; {self._errors()}"
 
+    def _remarks(self) -> list[str]:
+        ailments = zip(self.meter.ailments(), self._enabled, strict=True)
+        return [(ailment or "") if enabled else "ignored" for ailment, enabled in ailments]
+
     def _full_scale(self) -> float | None:
         """The recent peak, so that a shadow shortens every bar and not just the weaker ones."""
-        rss = np.array([reading.frame.rss for reading in self.meter.readings])
+        rss = np.array([stamped.frame.rss for stamped in self.meter.frames])
         return self._ceiling or float(np.max(rss, initial=0.0, where=np.isfinite(rss))) or None
 
     def _rate(self) -> str:

@@ -20,21 +20,17 @@ from vlp_daemon.logs import log
 from vlp_daemon.site.file import BoardConfig, SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats
-from vlp_protocol.formats import make_decoder, make_encoder
-from vlp_protocol.packets import DELIMITER
+from vlp_positioning.tracking import TOP_SPEED_M_S
+from vlp_protocol.formats import FORMATS, make_decoder, make_encoder
 from vlp_protocol.stream import StreamSpec
 from vlp_simulation.board import SimulatedBoard
 
 _TABLE_RATE_HZ = 10.0
 _LONGEST_GAP_S = 3600.0
-_FASTEST_ROBOT_M_S = 3.0
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _READ_BYTES = 4096
 # Shorter than nearly any frame, so that frames are paced one by one.
 _PACING_BYTES = 8
-# A delimiter, so that the first frame counts. No hello, which would hide a wrong one in the file.
-# A first sample is better left out: it is usually cut short, and would spoil a whole window.
-_RAW_OPENINGS = {"binary": DELIMITER, "text": b"\n", "samples": b""}
 
 
 def replay(
@@ -101,7 +97,7 @@ def _warn_of_jumps(table: Table, times_s: Floats) -> None:
     if table.points_m is None:
         return
     steps_m = np.hypot(*np.diff(table.points_m, axis=0).T)
-    if 2 * (steps_m > _FASTEST_ROBOT_M_S * np.diff(times_s)).sum() > len(steps_m):
+    if 2 * (steps_m > TOP_SPEED_M_S * np.diff(times_s)).sum() > len(steps_m):
         log.warning(
             "At this pace the rows jump faster than a robot drives, so `vlpd run` will refuse many "
             "of them. To locate each by itself, set tracking = false under [positioning]."
@@ -117,7 +113,7 @@ def _table_chunks(table: Table, times_s: Floats, spec: StreamSpec) -> Iterator[C
 
 
 def _raw_chunks(file: BinaryIO, spec: StreamSpec) -> Iterator[Chunk]:
-    yield Chunk(0.0, 0, _RAW_OPENINGS[spec.format])
+    yield Chunk(0.0, 0, FORMATS[spec.format].opening)
     for data in iter(partial(file.read, _READ_BYTES), b""):
         yield Chunk(0.0, 0, data)
 

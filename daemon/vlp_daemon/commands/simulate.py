@@ -23,6 +23,7 @@ from vlp_daemon.site.file import SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 from vlp_positioning.survey import Survey
+from vlp_protocol.formats import FORMATS
 from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.paths import lap, sweep
 from vlp_simulation.robot import SimulatedRobot
@@ -128,7 +129,7 @@ def _publish(link: BrokerLink, site_file: SiteFile, monotonic_s: float, pose: Po
 
 
 def _room(site_file: SiteFile, reflectance: float, seed: int) -> Room:
-    specs = [board.stream for board in site_file.boards if board.stream.format == "samples"]
+    specs = [board.stream for board in site_file.boards if FORMATS[board.stream.format].bare_adc]
     adc_range = next((spec.adc_range for spec in specs if spec.adc_range), None)
     try:
         return Room(site_file.site, reflectance, seed, adc_range)

@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 
-class Verdict(StrEnum):
+class Grade(StrEnum):
     OK = "ok"
     NOTE = "note"
     FAIL = "FAIL"
@@ -13,19 +13,19 @@ class Verdict(StrEnum):
 class Finding(NamedTuple):
     """The `words` of a failure end with its remedy. `details` are further lines, kept apart."""
 
-    verdict: Verdict
+    grade: Grade
     subject: str
     words: str
     details: tuple[str, ...] = ()
 
 
 def ok(subject: str, words: str, *details: str) -> Finding:
-    return Finding(Verdict.OK, subject, words, details)
+    return Finding(Grade.OK, subject, words, details)
 
 
 def note(subject: str, words: str, *details: str) -> Finding:
-    return Finding(Verdict.NOTE, subject, words, details)
+    return Finding(Grade.NOTE, subject, words, details)
 
 
 def fail(subject: str, words: str, *details: str) -> Finding:
-    return Finding(Verdict.FAIL, subject, words, details)
+    return Finding(Grade.FAIL, subject, words, details)

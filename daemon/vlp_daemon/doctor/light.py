@@ -17,6 +17,7 @@ from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
 from vlp_positioning.light_map import LightMap
 from vlp_protocol import planner
+from vlp_protocol.formats import FORMATS
 
 _MOST_FLAWS_LISTED = 6
 _LEAST_GOOD_SHARE = 0.7
@@ -40,7 +41,7 @@ def check_frequencies(heard: Heard) -> Iterator[Finding]:
     plan_hz = {led: hz for led, hz in zip(spec.led_ids, frequencies_hz, strict=True) if hz}
     if not plan_hz:
         return
-    sampling = spec if spec.format == "samples" else hello
+    sampling = spec if FORMATS[spec.format].bare_adc else hello
     if sampling and sampling.sample_rate_hz and sampling.window_s:
         rate_hz, window_s, guess = sampling.sample_rate_hz, sampling.window_s, ""
     else:
@@ -70,7 +71,7 @@ def _better_plan(leds: int, rate_hz: float, window_s: float) -> str:
 def check_leds(site: Site, heard: Heard, map_agrees: bool) -> Iterator[Finding]:
     """An LED out of sight is no fault where the map expects just that."""
     meter = heard.meter
-    if not meter.readings:
+    if not meter.frames:
         return
     ailments = meter.ailments()
     levels = [

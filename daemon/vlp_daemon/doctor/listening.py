@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from vlp_daemon.boards.board import Board, Boards
 from vlp_daemon.boards.meter import Meter
 from vlp_daemon.boards.pairing import PairedFrames, Pairer
+from vlp_daemon.boards.repeats import Liveness
 from vlp_daemon.logs import log
 from vlp_daemon.site.file import BoardConfig
 from vlp_positioning.geometry import Receiver
-from vlp_protocol.diagnosis import Look, look_at
-from vlp_protocol.formats import make_decoder
+from vlp_protocol.formats import FORMATS, make_decoder, recognise
 from vlp_protocol.packets import Hello
 
 # Opening resets an Arduino, whose boot loader then keeps quiet for up to two seconds.
@@ -42,7 +42,7 @@ class Heard:
 
     @property
     def is_garbage(self) -> bool:
-        return bool(self.data) and not self.meter.readings and not _is_readable(self.data)
+        return bool(self.data) and not self.meter.frames and not _is_readable(self.data)
 
 
 def listen(
@@ -52,22 +52,22 @@ def listen(
     meters = [Meter(config.stream, receiver) for config in configs]
     data = [bytearray() for _ in configs]
     pairer, paired = Pairer(len(configs), len(configs[0].stream.led_ids)), []
-    windows_s = [config.stream.window_s for config in configs if config.stream.format == "samples"]
+    windows_s = [each.stream.window_s for each in configs if FORMATS[each.stream.format].bare_adc]
     deadline_s = time.monotonic() + _PATIENCE_S + 3 * max(windows_s, default=0.0)
     with Boards(configs, tap=lambda board, more, _: data[board].extend(more)) as boards:
         while time.monotonic() < deadline_s and not all(
             map(_is_settled, boards.each, meters, data)
         ):
-            readings = boards.poll(_POLL_S)
-            for reading in readings:
-                meters[reading.board].add(reading)
-            paired += pairer.pair(readings, time.monotonic())
+            frames = boards.poll(_POLL_S)
+            for stamped in frames:
+                meters[stamped.board].add(stamped)
+            paired += pairer.pair(frames, time.monotonic())
     return list(map(Heard, boards.each, meters, map(bytes, data))), paired
 
 
 def find_baud(config: BoardConfig) -> int | None:
     """The first usual rate at which the board's bytes are readable, in whatever format."""
-    if "://" in config.port:
+    if config.is_url:
         return None
     log.info("Trying other baud rates on %s.", config.port)
     others = (baud for baud in _USUAL_BAUDS if baud != config.baud)
@@ -78,10 +78,10 @@ def _is_settled(board: Board, meter: Meter, data: bytearray) -> bool:
     """Whether more listening would tell nothing new."""
     if board.port_error or (board.problem and len(data) > 10 * _ENOUGH_BYTES):
         return True
-    if not meter.knows_noise:
+    if not meter.knows_noise or board.repeats.state is Liveness.SUSPECT:
         return False
-    span_s = meter.readings[-1].arrived_monotonic_s - meter.readings[0].arrived_monotonic_s
-    return span_s >= _ENOUGH_S or len(meter.readings) >= _ENOUGH_FRAMES
+    span_s = meter.frames[-1].arrived_monotonic_s - meter.frames[0].arrived_monotonic_s
+    return span_s >= _ENOUGH_S or len(meter.frames) >= _ENOUGH_FRAMES
 
 
 def _works(config: BoardConfig) -> bool:
@@ -96,6 +96,5 @@ def _works(config: BoardConfig) -> bool:
 
 
 def _is_readable(data: bytes) -> bool:
-    """In any format. `look_at` never names the one it was told to expect, so it is asked twice."""
-    latest = data[-10 * _ENOUGH_BYTES :]
-    return {look_at(latest, "binary"), look_at(latest, "text")} != {Look.GARBAGE}
+    """In any format."""
+    return recognise(data[-10 * _ENOUGH_BYTES :]) is not None

@@ -9,6 +9,7 @@ from serial.tools.list_ports import comports
 
 from vlp_daemon.doctor.finding import Finding, fail, note, ok
 from vlp_daemon.doctor.listening import Heard, find_baud
+from vlp_protocol.formats import FORMATS
 
 _STEADY_NAME_FOLDERS = (Path("/dev/serial/by-id"), Path("/dev/serial/by-path"))
 _MOST_LOST_SHARE = 0.05
@@ -22,7 +23,7 @@ def check_port(heard: Heard, daemon_is_up: bool) -> Iterator[Finding]:
         yield ok("port", f"{config.port} opens, for board {config.id}.")
     elif error.busy and daemon_is_up:
         yield note("port", f"{heard.board.problem} Until then its light cannot be checked here.")
-    elif "://" in config.port or error.busy or heard.data:
+    elif config.is_url or error.busy or heard.data:
         yield fail("port", str(heard.board.problem))
     elif not os.path.lexists(config.port):
         words = f"{config.port} does not exist. Plug board {config.id} in, or correct its port."
@@ -41,7 +42,7 @@ def check_stream(heard: Heard) -> Iterator[Finding]:
         yield _garbage(heard)
     elif board.problem and not board.port_error:
         yield fail("format", board.problem)
-    elif not heard.meter.readings:
+    elif not heard.meter.frames:
         yield fail(
             "format",
             f"Board {config.id} sent {len(heard.data)} bytes, but no whole frame. Check its format "
@@ -78,7 +79,7 @@ def _garbage(heard: Heard) -> Finding:
 
 
 def _frames(heard: Heard) -> Finding:
-    config, counts, frames = heard.board.config, heard.board.counts, len(heard.meter.readings)
+    config, counts, frames = heard.board.config, heard.board.counts, len(heard.meter.frames)
     rate = f", {heard.meter.rate_hz:.3g} a second" if heard.meter.rate_hz > 0 else ""
     words = f"{frames} {config.stream.format} frames at {config.baud} baud{rate}"
     spoiled = max(counts["damaged"], counts["lost"])
@@ -95,10 +96,10 @@ def _frames(heard: Heard) -> Finding:
 
 def _sample_rate(heard: Heard) -> Iterator[Finding]:
     """A wrong rate moves every frequency. Only a note, since a replay keeps a pace of its own."""
-    spec, readings = heard.board.config.stream, heard.meter.readings
-    first, last = readings[0], readings[-1]
+    spec, frames = heard.board.config.stream, heard.meter.frames
+    first, last = frames[0], frames[-1]
     span_s = last.arrived_monotonic_s - first.arrived_monotonic_s
-    if spec.format != "samples" or not spec.sample_rate_hz or span_s < 1:
+    if not FORMATS[spec.format].bare_adc or not spec.sample_rate_hz or span_s < 1:
         return
     pace = ((last.frame.board_time_us or 0) - (first.frame.board_time_us or 0)) / 1e6 / span_s
     if abs(pace - 1) > _MOST_RATE_ERROR:

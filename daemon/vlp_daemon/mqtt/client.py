@@ -10,6 +10,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from vlp_calibration.text_files import read_text
+from vlp_daemon.mqtt.terms import ENOUGH_PACKET_BYTES
 from vlp_daemon.site.file import MqttConfig
 from vlp_positioning.errors import InputError
 
@@ -18,7 +19,7 @@ CONNECT_TIMEOUT_S = 2.0
 _LARGEST_PASSWORD_BYTES = 65535
 
 
-def make_client(config: MqttConfig, client_id: str, mqtt5: bool = False) -> paho.Client:
+def make_client(config: MqttConfig, client_id: str, mqtt5: bool) -> paho.Client:
     """Reads the password and certificates anew, so that renewed ones need no restart."""
     protocol = paho.MQTTv5 if mqtt5 else paho.MQTTv311
     client = paho.Client(
@@ -47,7 +48,7 @@ def connect(client: paho.Client, config: MqttConfig) -> None:
             "Check ca_file, that host is the name in the certificate, and the date."
         ) from None
     except (ssl.SSLError, ConnectionResetError):
-        raise InputError(hung_up(config)) from None
+        raise InputError(login_failure(config)) from None
     except (socket.gaierror, UnicodeError):
         raise InputError(f"Cannot find {broker} by name. Check host, and the network.") from None
     except OSError as error:
@@ -61,8 +62,13 @@ def broker_name(config: MqttConfig) -> str:
     return f"the broker at {config.host}:{config.port}"
 
 
-def hung_up(config: MqttConfig) -> str:
-    """For a connection that ended before the login was answered."""
+def login_failure(config: MqttConfig, reason: ReasonCode | None = None) -> str:
+    """Without a reason, the connection ended before the login was answered."""
+    if reason is not None:
+        remedy = "Check username and password_file."
+        if reason == "Packet too large":
+            remedy = f"Let it take messages of {ENOUGH_PACKET_BYTES} bytes (message_size_limit)."
+        return f"The login was refused by {broker_name(config)}: {reason}. {remedy}"
     if config.tls:
         return (
             f"TLS with {broker_name(config)} failed. Check that this port speaks TLS, and whether "
@@ -70,14 +76,8 @@ def hung_up(config: MqttConfig) -> str:
         )
     return (
         f"No answer to the login from {broker_name(config)}. "
-        "Check that this port speaks MQTT, and whether it needs tls = true."
-    )
-
-
-def refused(config: MqttConfig, reason: ReasonCode) -> str:
-    return (
-        f"The login was refused by {broker_name(config)}: {reason}. "
-        "Check username and password_file."
+        "Check that this port speaks MQTT, whether it needs tls = true, and that the broker's "
+        f"max_packet_size is at least {ENOUGH_PACKET_BYTES}."
     )
 
 

@@ -1,9 +1,7 @@
-"""The connection to the MQTT broker: kept up in the background, and never a queue of old news."""
+"""The link to the MQTT broker: kept up in the background, and never a queue of old news."""
 
 import json
 import queue
-import select
-import ssl
 import threading
 import time
 from collections import deque
@@ -12,12 +10,12 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import paho.mqtt.client as paho
-from paho.mqtt.reasoncodes import ReasonCode
-from paho.mqtt.subscribeoptions import SubscribeOptions
 
-from vlp_daemon.mqtt import client as mqtt_client
-from vlp_daemon.mqtt import namesake
-from vlp_daemon.mqtt.backlog import Backlog
+from vlp_daemon.backlog import Backlog
+from vlp_daemon.mqtt.client import broker_name, login_failure
+from vlp_daemon.mqtt.connection import Connection, Stage, packet_bytes
+from vlp_daemon.mqtt.hang_ups import BRIEF_S, HangUps
+from vlp_daemon.mqtt.terms import Terms
 from vlp_daemon.site.file import MqttConfig
 from vlp_daemon.threads import start_thread
 from vlp_positioning.errors import InputError
@@ -26,15 +24,14 @@ Payload = Mapping[str, object]
 
 # Bounds the old poses that a stalled broker can deliver when it wakes.
 MOST_IN_FLIGHT = 4
+# A robot at walking pace has moved 20 cm in this time, so an older pose is not worth sending.
 LONGEST_WAIT_S = 0.2
-STALLED_S = 1.0
-# After a longer outage TCP's own back-off is slower than dialling again.
-GIVE_UP_S = 6.0
+STALLED_S = 1.0  # Far beyond any round trip on a working network.
 RETRY_S = 0.25
-RETRY_REFUSED_S = 1.0
+RETRY_REFUSED_S = 1.0  # Slower, since each refusal is a line in the broker's log.
 _TICK_S = 0.05
 _FAREWELL_S = 1.0
-_MOST_UNREAD = 1000
+_MOST_UNREAD = 1000  # Five seconds of the fastest odometry.
 _ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 
 
@@ -56,35 +53,28 @@ class Delivery(NamedTuple):
 
 
 class BrokerLink:
-    """Publishes and subscribes under vlp/<robot>/, at QoS 1. No method waits for the network.
+    """Publishes and subscribes under vlp/<robot>/. No method waits for the network.
 
     With `offline`, the link speaks for the robot: that status is its last will and its last word.
-    Without, it is an onlooker. Each connection gets a new paho client, since an old one would
-    resend the poses that it had not got through.
+    Without, it is an onlooker.
     """
 
     def __init__(
         self, config: MqttConfig, offline: Payload | None = None, subscribe: Sequence[str] = ()
     ) -> None:
         self.inbox: queue.Queue[Message] = queue.Queue(_MOST_UNREAD)
-        self.connected = False
         self.connections = 0
         self._config = config
         self._offline = offline
         self._subscriptions = subscribe
-        # Only MQTT 5 shows that a command was sent retained while we were already listening.
-        self._mqtt5 = self._takes_commands = bool(offline and subscribe)
-        self._failure: str | None = None
-        self._refusal: str | None = None
-        self._namesake = namesake.NamesakeWatch()
         self._stopping = threading.Event()
-        # Guards the client and all below, so that the caller's thread can write to the socket.
+        # Guards all below, so that the caller's thread can write to the socket.
         self._lock = threading.RLock()
-        self._client: paho.Client | None = None
-        self._connected_s = 0.0
-        self._unacknowledged_s: dict[int, float] = {}
+        self._connection: Connection | None = None
+        self._failure: str | None = None
+        self._hang_ups = HangUps(config)
         self._perishable: Backlog[Mapping[str, Payload]] = Backlog(LONGEST_WAIT_S)
-        self._perishable_in_flight: set[int] = set()
+        self._batches_in_flight: set[int] = set()
         self._retained: dict[str, Payload | None] = {}
         self._retained_due: set[str] = set()
         self._listened: dict[str, deque[Delivery]] = {}
@@ -103,6 +93,21 @@ class BrokerLink:
         self._thread.join(_FAREWELL_S if self.connected else _TICK_S)
 
     @property
+    def connected(self) -> bool:
+        return self._connection is not None
+
+    @property
+    def connected_for_s(self) -> float:
+        connection = self._connection
+        return connection.age_s if connection else 0.0
+
+    @property
+    def terms(self) -> Terms:
+        """What the broker grants. The full terms while there is no connection."""
+        connection = self._connection
+        return connection.terms if connection else Terms()
+
+    @property
     def dropped(self) -> int:
         """Batches given to `send_newest` that grew old before the broker could take them."""
         return self._perishable.dropped
@@ -110,28 +115,28 @@ class BrokerLink:
     @property
     def problem(self) -> str | None:
         """What is wrong, with the remedy. None also during the first attempt to connect."""
-        now_s = time.monotonic()
         with self._lock:
-            if self._namesake.suspected(now_s):
-                return (
-                    f"The broker keeps dropping this connection: most likely another robot has "
-                    f"the same name, {self._config.robot!r}. Give each its own robot in [mqtt]."
-                )
-            if self._unanswered_s() > STALLED_S:
-                broker = mqtt_client.broker_name(self._config)
+            if pattern := self._hang_ups.problem(time.monotonic()):
+                return pattern
+            connection, broker = self._connection, broker_name(self._config)
+            if connection is None:
+                return self._failure
+            if connection.unanswered_s > STALLED_S:
                 return f"The link to {broker} has stalled. Poses are dropped until it answers."
-            return self._failure
-
-    @property
-    def connected_for_s(self) -> float:
-        return time.monotonic() - self._connected_s if self.connected else 0.0
+            denials = [
+                f"{verb} to {topic} ({reason})"
+                for (verb, topic), reason in sorted(connection.denials.items())
+            ]
+            if denials:
+                return f"vlpd may not {' or '.join(denials)}, says {broker}. Check its ACL."
+            return None
 
     def listen(self, topic: str) -> deque[Delivery]:
         """Where the newest messages on this whole topic will gather. Retained ones are left out."""
         with self._lock:
             self._listened[topic] = deque(maxlen=_MOST_UNREAD)
-            if self.connected and self._client:
-                self._client.subscribe(topic)
+            if self._connection:
+                self._connection.subscribe(topic, qos=0)
             return self._listened[topic]
 
     def send_newest(self, batch: Mapping[str, Payload]) -> None:
@@ -143,14 +148,13 @@ class BrokerLink:
     def send(self, leaf: str, payload: Payload) -> None:
         """Publish now. With no connection the message is lost."""
         with self._lock:
-            if self.connected:
-                self._publish(leaf, payload, retain=False)
+            self._publish(leaf, payload, retain=False)
 
     def send_raw(self, topic: str, payload: bytes) -> None:
         """Publish on a whole topic, at QoS 0, as a robot does. With no connection it is lost."""
         with self._lock:
-            if self.connected and self._client and not self._client.want_write():
-                self._client.publish(topic, payload)
+            if self._connection:
+                self._connection.publish_unanswered(topic, payload)
 
     def retain(self, leaf: str, payload: Payload | None) -> None:
         """Keep this retained on the broker, through reconnections. None clears it."""
@@ -159,142 +163,103 @@ class BrokerLink:
             self._retained_due.add(leaf)
             self._send_waiting()
 
-    def _unanswered_s(self) -> float:
-        now_s = time.monotonic()
-        return now_s - min(self._unacknowledged_s.values(), default=now_s)
-
     def _delivered(self) -> bool:
         with self._lock:
-            return not (self._unacknowledged_s or self._retained_due)
+            return not (self._retained_due or (self._connection and self._connection.unanswered))
 
-    def _publish(self, leaf: str, payload: Payload | None, retain: bool) -> int:
-        assert self._client is not None
-        text = "" if payload is None else _ENCODER.encode(payload)
-        mid = self._client.publish(self._config.topic(leaf), text, qos=1, retain=retain).mid
-        self._unacknowledged_s[mid] = time.monotonic()
-        return mid
+    def _publish(self, leaf: str, payload: Payload | None, retain: bool) -> int | None:
+        topic, text = self._config.topic(leaf), "" if payload is None else _ENCODER.encode(payload)
+        if self._connection and packet_bytes(topic, text) <= self._hang_ups.most_packet_bytes:
+            return self._connection.publish(topic, text, retain)
+        return None
 
     def _send_waiting(self) -> None:
-        now_s = time.monotonic()
-        on_trial = self._namesake.should_yield and now_s - self._connected_s < namesake.BRIEF_S
-        if not self.connected or on_trial:
+        connection = self._connection
+        # One that may have to yield to a namesake first keeps quiet, to see if it is dropped.
+        if connection is None or (self._hang_ups.should_yield and connection.age_s < BRIEF_S):
             return
-        if self._retained_due and len(self._unacknowledged_s) < 3 * MOST_IN_FLIGHT:
+        # Each batch has two messages at most, and the retained ones need as much room again.
+        room = min(3 * MOST_IN_FLIGHT, max(connection.terms.most_unanswered - 1, 1))
+        if self._retained_due and len(connection.unanswered) < room:
             # In the order first given, so that a status precedes what it makes valid.
             for leaf in [leaf for leaf in self._retained if leaf in self._retained_due]:
                 self._publish(leaf, self._retained[leaf], retain=True)
             self._retained_due.clear()
-        while len(self._perishable_in_flight) < MOST_IN_FLIGHT and (
-            batch := self._perishable.pop(now_s)
+        self._batches_in_flight.intersection_update(connection.unanswered)
+        while (
+            len(self._batches_in_flight) < MOST_IN_FLIGHT
+            and len(connection.unanswered) < room
+            and (batch := self._perishable.pop(time.monotonic()))
         ):
-            mids = [self._publish(leaf, payload, retain=False) for leaf, payload in batch.items()]
-            self._perishable_in_flight.add(mids[-1])
+            sent = [self._publish(leaf, payload, retain=False) for leaf, payload in batch.items()]
+            self._batches_in_flight.update([mid for mid in sent if mid][-1:])
 
     def _stay_connected(self) -> None:
         while not self._stopping.is_set():
-            self._stopping.wait(self._connect_and_serve())
-
-    def _connect_and_serve(self) -> float:
-        """One connection, from dialling to its end. Gives the time to wait before the next."""
-        try:
-            client = self._dial()
-        except InputError as error:
-            with self._lock:
-                self._failure = str(error)
-                self._namesake.broker_was_away()
-            return RETRY_S
-        self._client, self._connected_s = client, time.monotonic()
-        while not self._stopping.is_set() and self._exchange(client):
-            pass
-        with self._lock:
-            return self._hang_up(client)
-
-    def _dial(self) -> paho.Client:
-        client_id = f"vlpd-{self._config.robot}" if self._offline else ""
-        client = mqtt_client.make_client(self._config, client_id, self._mqtt5)
-        if self._offline:
-            will = _ENCODER.encode(self._offline)
-            client.will_set(self._config.topic("status"), will, qos=1, retain=True)
-        client.on_connect = self._on_connect
-        client.on_publish = self._on_publish
-        client.on_message = self._on_message
-        self._refusal = None
-        mqtt_client.connect(client, self._config)
-        return client
-
-    def _exchange(self, client: paho.Client) -> bool:
-        """Move bytes both ways for a moment. False once the connection has ended."""
-        link = client.socket()
-        if link is None:
-            return False
-        decrypted = isinstance(link, ssl.SSLSocket) and link.pending() > 0
-        try:
-            writing = [link] if client.want_write() else []
-            readable, _, _ = select.select([link], writing, [], 0 if decrypted else _TICK_S)
-        except (OSError, ValueError):  # a failed write in the caller's thread closed it
-            return False
-        with self._lock:
             try:
-                failed = (readable or decrypted) and client.loop_read()
-            except Exception:
-                # paho trips in many ways over a server that is not a broker at all.
-                if self.connected:
-                    raise
-                return False
-            if failed or client.loop_write() or client.loop_misc():
-                return False
-            self._send_waiting()
-            return self._unanswered_s() < GIVE_UP_S
+                wait_s = self._negotiate()
+            except InputError as error:
+                self._broker_is_away(str(error))
+                wait_s = RETRY_S
+            self._stopping.wait(wait_s)
 
-    def _hang_up(self, client: paho.Client) -> float:
-        # Without a goodbye the broker sends the will, which is right if `offline` did not arrive.
-        if self._delivered():
-            client.disconnect()
-        if link := client.socket():
-            link.close()
-        was_connected, was_stalled = self.connected, self._unanswered_s() > STALLED_S
-        self.connected, self._client = False, None
-        self._unacknowledged_s.clear()
-        self._perishable_in_flight.clear()
-        if not was_connected:
-            self._failure = self._refusal or mqtt_client.hung_up(self._config)
-            self._namesake.broker_was_away()
-            # The broker may be too old for MQTT 5, so try each version in turn.
-            self._mqtt5 = self._takes_commands and not self._mqtt5
-            return RETRY_REFUSED_S
-        self._failure = f"Lost the connection to {mqtt_client.broker_name(self._config)}."
-        if was_stalled or not self._offline:
-            return RETRY_S
-        now_s = time.monotonic()
-        self._namesake.hung_up(now_s, lasted_s=now_s - self._connected_s)
-        return self._namesake.wait_s
+    def _negotiate(self) -> float:
+        """Asks for less until the broker agrees, then serves. Gives the time to wait after."""
+        will = _ENCODER.encode(self._offline) if self._offline else None
+        terms: Terms | None = Terms()
+        while terms and not self._stopping.is_set():
+            connection = Connection(self._config, terms, will, self._receive)
+            self._serve(connection)
+            if connection.stage is Stage.LOST:
+                return self._after_loss(connection)
+            if (terms := terms.after_refusal(connection.reason)) is None:
+                self._broker_is_away(login_failure(self._config, connection.reason))
+        return RETRY_REFUSED_S
 
-    def _on_connect(
-        self, client: paho.Client, _data: object, _flags: object, reason: ReasonCode, _more: object
-    ) -> None:
-        if reason.is_failure:
-            self._refusal = mqtt_client.refused(self._config, reason)
-            return
+    def _serve(self, connection: Connection) -> None:
+        while not self._stopping.is_set():
+            readable = connection.wait(_TICK_S)
+            with self._lock:
+                if not connection.exchange(readable):
+                    break
+                if connection.stage is Stage.CONNECTED and not self._connection:
+                    self._take_up(connection)
+                self._send_waiting()
+        with self._lock:
+            # If `offline` has not arrived, the will must say it.
+            connection.close(say_goodbye=self._delivered())
+            self._connection = None
+            self._batches_in_flight.clear()
+
+    def _take_up(self, connection: Connection) -> None:
         for leaf in self._subscriptions:
-            options = SubscribeOptions(qos=1, retainAsPublished=True) if self._mqtt5 else None
-            client.subscribe(self._config.topic(leaf), qos=0 if options else 1, options=options)
+            # The flag shows a command that was sent retained while we were already listening.
+            topic = self._config.topic(leaf)
+            connection.subscribe(topic, qos=1, retain_as_published=bool(self._offline))
         for topic in self._listened:
-            client.subscribe(topic)
+            connection.subscribe(topic, qos=0)
         self._retained_due.update(self._retained)
-        self.connected, self._failure = True, None
+        self._connection, self._failure = connection, None
         self.connections += 1
 
-    def _on_publish(
-        self, _client: paho.Client, _data: object, mid: int, _reason: object, _more: object
-    ) -> None:
-        self._unacknowledged_s.pop(mid, None)
-        self._perishable_in_flight.discard(mid)
+    def _after_loss(self, connection: Connection) -> float:
+        with self._lock:
+            self._failure = f"Lost the connection to {broker_name(self._config)}."
+            if connection.unanswered_s > STALLED_S or not self._offline:
+                return RETRY_S
+            self._hang_ups.add(connection, time.monotonic())
+            return self._hang_ups.wait_s
 
-    def _on_message(self, _client: paho.Client, _data: object, got: paho.MQTTMessage) -> None:
-        if got.topic in self._listened:
-            if not got.retain:
-                delivery = Delivery(bytes(got.payload), time.monotonic(), time.time())
-                self._listened[got.topic].append(delivery)
+    def _broker_is_away(self, cause: str) -> None:
+        with self._lock:
+            self._failure, self._hang_ups = cause, HangUps(self._config)
+
+    def _receive(self, message: paho.MQTTMessage) -> None:
+        topic = message.topic
+        if topic in self._listened:
+            if not message.retain:
+                delivery = Delivery(bytes(message.payload), time.monotonic(), time.time())
+                self._listened[topic].append(delivery)
         elif not self.inbox.full():
-            leaf = got.topic.removeprefix(self._config.topic(""))
-            self.inbox.put(Message(leaf, bytes(got.payload), got.retain))
+            leaf = topic.removeprefix(self._config.topic(""))
+            self.inbox.put(Message(leaf, bytes(message.payload), message.retain))

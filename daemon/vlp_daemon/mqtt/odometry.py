@@ -71,14 +71,10 @@ class OdometryFeed:
             return None
         self.received += 1
         self._heard_s = delivery.monotonic_s
-        if message.time is None:
-            self._clock, age_s = RobotClock(), 0.0
-        else:
-            age = self._clock.age_s(message.time, delivery.unix_s, delivery.monotonic_s)
-            if age is None:
-                self.counts["odom_late"] += 1
-                return None
-            age_s = age
+        age_s = self._clock.age_s(message.time, delivery.unix_s, delivery.monotonic_s)
+        if age_s is None:
+            self.counts["odom_late"] += 1
+            return None
         time_s = delivery.monotonic_s - age_s
         return Odometry(time_s, message.x, message.y, message.heading, message.roll, message.pitch)
 

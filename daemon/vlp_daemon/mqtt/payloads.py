@@ -13,6 +13,14 @@ from vlp_positioning.geometry import Pair
 State = Literal["locating", "no-fix", "no-board", "no-map", "calibrating", "offline"]
 
 
+class OdomFrame(TypedDict):
+    """Where the odometry's frame lies in the site: the map → odom transform of ROS."""
+
+    x: float
+    y: float
+    heading: float
+
+
 class Pose(TypedDict):
     """Where the robot was when one frame was measured. Metres, radians and Unix seconds."""
 
@@ -28,6 +36,8 @@ class Pose(TypedDict):
     heading_var: float | None
     leds_used: int
     leds_rejected: tuple[str, ...]
+    odom: OdomFrame | None
+    coasting: bool
 
 
 class MapSummary(TypedDict):
@@ -70,6 +80,8 @@ def pose(fix: Fix, seq: int, unix_s: float, frame: str, height_m: float) -> Pose
         "heading_var": fix.heading_var_rad2,
         "leds_used": fix.leds_used,
         "leds_rejected": fix.leds_rejected,
+        "odom": fix.odom and {"x": fix.odom[0], "y": fix.odom[1], "heading": fix.odom[2]},
+        "coasting": fix.coasting,
     }
 
 

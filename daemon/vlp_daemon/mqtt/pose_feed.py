@@ -6,12 +6,15 @@ from contextlib import suppress
 from typing import Self
 
 from pydantic import BaseModel, TypeAdapter
+from pydantic_core import from_json
 
 from vlp_daemon.mqtt.link import BrokerLink, Message
 from vlp_daemon.mqtt.payloads import Pose
 from vlp_daemon.site.file import MqttConfig
 
 _POSE = TypeAdapter(Pose)
+# An older vlpd on another robot does not send these.
+_LATER_KEYS = {"odom": None, "coasting": False}
 _ELLIPSE_95_SIGMAS = 2.448
 _LARGEST_NUMBER = 1e11
 
@@ -55,8 +58,8 @@ class PoseFeed:
             if message.leaf == "status":
                 self.status = Report.model_validate_json(message.payload)
             elif not message.retained:  # We retain no pose, and somebody else's is not news.
-                return _checked(_POSE.validate_json(message.payload))
-        except ValueError:
+                return _checked(_POSE.validate_python(_LATER_KEYS | from_json(message.payload)))
+        except (ValueError, TypeError):
             self.unreadable += 1
         return None
 

@@ -14,13 +14,11 @@ class Publisher:
         self.clock = WallClock()
         self._ros = RosPoses() if ros else None
 
-    def send(
-        self, site_file: SiteFile, seq: int, monotonic_s: float, fix: Fix, tracked: Fix
-    ) -> None:
+    def send(self, site_file: SiteFile, seq: int, monotonic_s: float, fix: Fix, pose: Fix) -> None:
         unix_s = self.clock.unix_s(monotonic_s)
         frame, height_m = site_file.frame, site_file.site.receiver.height_m
-        batch: dict[str, Payload] = {"pose": payloads.pose(tracked, seq, unix_s, frame, height_m)}
-        # A filter downstream wants independent measurements, so it gets the untracked fix.
+        batch: dict[str, Payload] = {"pose": payloads.pose(pose, seq, unix_s, frame, height_m)}
+        # A filter downstream wants independent measurements, so it gets the fix by light alone.
         if self._ros and (message := self._ros.message(fix, unix_s, frame, height_m)):
             batch["ros/pose"] = message
         self.link.send_newest(batch)

@@ -52,9 +52,12 @@ class RobotClock:
         return None
 
     def age_s(
-        self, sent_unix_s: float, arrived_unix_s: float, arrived_monotonic_s: float
+        self, sent_unix_s: float | None, arrived_unix_s: float, arrived_monotonic_s: float
     ) -> float | None:
         """The message's age at its arrival. None if it is too old, or comes from the future."""
+        if sent_unix_s is None:
+            self.state, self._offset_s = ClockState.AGREES, 0.0
+            return 0.0
         lag_s = arrived_unix_s - sent_unix_s
         if not self._batch:
             self._batch_began_s = arrived_monotonic_s

@@ -1,67 +1,47 @@
-"""The daemon: frames in, poses out, until it is told to stop."""
-
-import signal
-import time
+"""The daemon: frames and odometry in, poses out, until it is told to stop."""
 
 from vlp_daemon.boards.board import Boards
 from vlp_daemon.boards.intake import Intake
-from vlp_daemon.locator import Locator
 from vlp_daemon.mqtt import payloads
 from vlp_daemon.mqtt.link import BrokerLink
+from vlp_daemon.mqtt.odometry import OdometryFeed
 from vlp_daemon.mqtt.publisher import Publisher
 from vlp_daemon.service.health import Health
-from vlp_daemon.service.map_keeper import Holding, MapKeeper
+from vlp_daemon.service.map_keeper import MapKeeper
 from vlp_daemon.service.notify import Notifier
+from vlp_daemon.service.signals import Signals
 from vlp_daemon.site.file import SiteFile
-
-
-class Signals:
-    """What has been asked of the daemon. Handlers only set flags, for the loop to act on."""
-
-    def __init__(self) -> None:
-        self.stop = self.reload = False
-        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
-            signal.signal(number, self._handle)
-
-    def _handle(self, number: int, _frame: object) -> None:
-        if number == signal.SIGHUP:
-            self.reload = True
-        else:
-            self.stop = True
 
 
 def serve(site_file: SiteFile) -> None:
     configs, mqtt = site_file.need_boards(), site_file.need_mqtt()
     signals, notifier = Signals(), Notifier()
     with BrokerLink(mqtt, offline=payloads.OFFLINE) as link:
-        maps = MapKeeper(site_file)
+        maps, publisher = MapKeeper(site_file, signals.reloads), Publisher(link, mqtt.ros)
+        wheels = OdometryFeed(link, site_file.odometry_topic) if site_file.odometry else None
         with Boards(configs) as boards:
-            intake, publisher = Intake(boards, len(site_file.site.leds)), Publisher(link, mqtt.ros)
-            health = Health(boards, intake, publisher, notifier)
+            intake = Intake(boards, len(site_file.site.leds))
+            health = Health(intake, wheels, publisher, notifier)
             notifier.send("READY=1")
-            locator = None
-            while not signals.stop:
-                if signals.reload:
-                    signals.reload = False
-                    maps.reload()
-                holding = maps.holding
-                locator = _locator_for(holding, locator)
-
-                if (numbered := intake.next()) and locator:
-                    seq, seen = numbered
-                    fix, tracked = locator.locate(seen.rss, seen.monotonic_s, seen.saturated)
-                    publisher.send(holding.site_file, seq, seen.monotonic_s, fix, tracked)
-                    health.saw(tracked, seen.monotonic_s)
-
-                now_s = time.monotonic()
-                health.report(holding, locator, now_s)
-                notifier.feed_watchdog(now_s)
+            while not signals.stop_asked:
+                _step(intake, wheels, maps, publisher, health)
             notifier.send("STOPPING=1")
 
 
-def _locator_for(holding: Holding, current: Locator | None) -> Locator | None:
-    """The same locator for as long as the map is the same."""
-    if holding.map is None or (current and current.light_map is holding.map.light_map):
-        return current
-    offsets_m = [board.offset_m for board in holding.site_file.boards]
-    return Locator(holding.site_file, holding.map.light_map, offsets_m)
+def _step(
+    intake: Intake,
+    wheels: OdometryFeed | None,
+    maps: MapKeeper,
+    publisher: Publisher,
+    health: Health,
+) -> None:
+    """One frame from the boards to the broker, or one short wait for a frame."""
+    frame, odometry, holding = intake.next(), wheels.poll() if wheels else [], maps.holding
+    if locator := holding.locator:
+        for each in odometry:
+            locator.add_odometry(each)
+        if frame:
+            fix, pose = locator.locate(frame.rss, frame.monotonic_s, frame.saturated)
+            publisher.send(holding.site_file, frame.seq, frame.monotonic_s, fix, pose)
+            health.saw(pose, frame.monotonic_s)
+    health.report(holding)

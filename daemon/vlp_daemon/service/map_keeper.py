@@ -1,9 +1,10 @@
 """Keeps the daemon's map current, in the background so that no frame waits for the disk."""
 
-import threading
+import queue
 from dataclasses import dataclass, replace
 
 from vlp_calibration import store
+from vlp_daemon.locator import Locator
 from vlp_daemon.logs import log
 from vlp_daemon.site.file import SiteFile, load_site
 from vlp_daemon.site.state import MapInUse, open_map, stale_warning
@@ -15,35 +16,39 @@ LOOK_EVERY_S = 1.0
 
 @dataclass(frozen=True)
 class Holding:
-    """The site file and the map that go together, and why there is no map or no newer one."""
+    """A site file with its map and its locator, and why there is no map or no newer one."""
 
     site_file: SiteFile
     map: MapInUse | None = None
+    locator: Locator | None = None
     problem: str | None = None
 
 
 class MapKeeper:
-    """Looks for a map each second while there is none, and loads it again when asked."""
+    """Looks for a map each second while there is none, and loads it again for each request."""
 
-    def __init__(self, site_file: SiteFile) -> None:
+    def __init__(self, site_file: SiteFile, requests: queue.SimpleQueue[None]) -> None:
         self.holding = Holding(site_file)
-        self._asked = threading.Event()
+        self._requests = requests
         self._surveys_seen = self._surveys_stamp()
         self._load(site_file)
         start_thread("map", self._keep)
 
-    def reload(self) -> None:
-        self._asked.set()
-
     def _keep(self) -> None:
         while True:
-            if self._asked.wait(LOOK_EVERY_S):
-                self._asked.clear()
+            if self._asked_to_reload():
                 self._reload()
             elif self.holding.map is None:
                 self._load(self.holding.site_file)
             else:
                 self._notice_another_survey(self.holding.map)
+
+    def _asked_to_reload(self) -> bool:
+        try:
+            self._requests.get(timeout=LOOK_EVERY_S)
+        except queue.Empty:
+            return False
+        return True
 
     def _reload(self) -> None:
         old = self.holding.site_file
@@ -52,14 +57,19 @@ class MapKeeper:
         except InputError as error:
             self._fail(str(error))
             return
-        if (new.boards, new.mqtt) != (old.boards, old.mqtt):
-            self._fail(f"{old.path}: the boards, LEDs or [mqtt] changed. Restart vlpd for that.")
+        if _wiring(new) != _wiring(old):
+            self._fail(
+                f"{old.path}: the boards, LEDs, [mqtt] or the odometry's topic changed. "
+                "Restart vlpd for that."
+            )
         else:
             self._load(new)
 
     def _load(self, site_file: SiteFile) -> None:
         try:
             found = open_map(site_file)
+            offsets_m = [board.offset_m for board in site_file.boards]
+            locator = Locator(site_file, found.light_map, offsets_m)
         except InputError as error:
             if self.holding.map:
                 self._fail(str(error))
@@ -68,7 +78,7 @@ class MapKeeper:
             return
         name = f"map {found.stored.id}" if found.stored else "the site file's optics"
         log.info("Using %s (%s, %s).", name, found.light_map.method, found.light_map.model)
-        self.holding = Holding(site_file, found)
+        self.holding = Holding(site_file, found, locator)
 
     def _fail(self, cause: str) -> None:
         kept = "The reload failed, and the old map stays in use. " if self.holding.map else ""
@@ -86,3 +96,9 @@ class MapKeeper:
             return (self.holding.site_file.state_dir / store.FILE_NAME).stat().st_mtime_ns
         except OSError:
             return None
+
+
+def _wiring(site_file: SiteFile) -> tuple[object, ...]:
+    """What the daemon connects to at its start, and cannot change while it runs."""
+    topic = site_file.odometry_topic if site_file.odometry and site_file.mqtt else None
+    return site_file.boards, site_file.mqtt, topic

@@ -29,6 +29,10 @@ class BoardConfig:
     offset_m: tuple[float, float]
     stream: StreamSpec
 
+    @property
+    def is_url(self) -> bool:
+        return "://" in self.port
+
 
 @dataclass(frozen=True)
 class MqttConfig:

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterable
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, model_validator
 
 from vlp_calibration.column_names import reserved_column
 from vlp_positioning.geometry import Method, Model
+from vlp_protocol.formats import FORMATS
 from vlp_protocol.stream import MAX_LEDS
 
 MOST_BOARDS = 8
@@ -56,6 +57,13 @@ def _topic(text: str) -> str:
 def _without_nul(text: str) -> str:
     if "\0" in text:
         raise ValueError("it holds a NUL character. Remove that")
+    return text
+
+
+def _format(text: str) -> str:
+    if text not in FORMATS:
+        *others, last = map(repr, FORMATS)
+        raise ValueError(f"it should be {', '.join(others)} or {last}")
     return text
 
 
@@ -125,7 +133,7 @@ class BoardSection(Section):
     id: Text
     port: Text
     baud: Annotated[Count, Field(le=100_000_000)] = 115200
-    format: Literal["binary", "text", "samples"] = "binary"
+    format: Annotated[Text, AfterValidator(_format)] = "binary"
     offset_m: tuple[Number, Number] = (0.0, 0.0)
     sample_rate_hz: Positive | None = None
     window_s: Positive = 1.0
@@ -134,16 +142,17 @@ class BoardSection(Section):
 
     @model_validator(mode="after")
     def _samples_have_a_rate(self) -> Self:
-        if self.format == "samples" and self.sample_rate_hz is None:
-            raise ValueError('format "samples" needs sample_rate_hz. Add the rate of the ADC')
+        if FORMATS[self.format].bare_adc and self.sample_rate_hz is None:
+            raise ValueError(f'format "{self.format}" needs sample_rate_hz. Add the ADC\'s rate')
         return self
 
     def check_demodulation(self, leds: list[LedSection]) -> None:
-        if self.format != "samples" or self.sample_rate_hz is None:
+        if not FORMATS[self.format].bare_adc or self.sample_rate_hz is None:
             return
         if untuned := [led.id for led in leds if led.frequency_hz is None]:
             raise ValueError(
-                f'format "samples" needs every LED\'s frequency_hz. Add it to {", ".join(untuned)}'
+                f'format "{self.format}" needs every LED\'s frequency_hz. '
+                f"Add it to {', '.join(untuned)}"
             )
         _refuse_repeats("LEDs have the frequency_hz", (led.frequency_hz for led in leds))
         fewest, most = 8 * (len(leds) + 2), MOST_WEIGHTS // len(leds)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from vlp_daemon.boards.board import Reading
+from vlp_daemon.boards.board import StampedFrame
 from vlp_daemon.boards.pairing import Pairer
 from vlp_protocol.frame import Frame
 
@@ -9,25 +9,25 @@ from vlp_protocol.frame import Frame
 def frames(board, start_s, period_s, end_s=5.0, delay_s=0.0, light=lambda time_s: 100 + time_s):
     """Both boards see the same light, so a well paired row holds one value twice."""
     return [
-        Reading(board, Frame((light(t),), (False,), None, None), t, t + delay_s)
+        StampedFrame(board, Frame((light(t),), (False,), None, None), t, t + delay_s)
         for t in np.arange(start_s, end_s, period_s).tolist()
     ]
 
 
 def paired(readings, boards=2):
     pairer = Pairer(boards, leds=1)
-    sightings = []
+    pairs = []
     for reading in sorted(readings, key=lambda each: each.arrived_monotonic_s):
-        sightings += pairer.pair([reading], reading.arrived_monotonic_s)
-    return sightings
+        pairs += pairer.pair([reading], reading.arrived_monotonic_s)
+    return pairs
 
 
-def after(start_s, sightings):
-    return np.array([each.rss[:, 0] for each in sightings if each.monotonic_s > start_s])
+def after(start_s, pairs):
+    return np.array([each.rss[:, 0] for each in pairs if each.monotonic_s > start_s])
 
 
 @pytest.mark.parametrize("phase_s", [0.0, 0.01, 0.049, 0.051, 0.099])
-def test_boards_out_of_phase_give_one_sighting_per_period_at_one_time(phase_s):
+def test_boards_out_of_phase_give_one_pair_per_period_at_one_time(phase_s):
     rows = after(1, paired(frames(0, 0, 0.1) + frames(1, phase_s, 0.1)))
     assert 38 <= len(rows) <= 40
     np.testing.assert_allclose(rows[:, 0], rows[:, 1], atol=1e-6)
@@ -54,9 +54,9 @@ def test_a_jump_in_the_light_is_not_smeared_into_the_next_frame():
 
 
 def test_no_frame_of_the_remaining_board_is_lost_while_the_other_is_away():
-    sightings = paired(frames(0, 0, 0.1, 6) + frames(1, 0.01, 0.1, 2) + frames(1, 4.01, 0.1, 6))
-    away = [each for each in sightings if 1.95 < each.monotonic_s < 3.95]
+    pairs = paired(frames(0, 0, 0.1, 6) + frames(1, 0.01, 0.1, 2) + frames(1, 4.01, 0.1, 6))
+    away = [each for each in pairs if 1.95 < each.monotonic_s < 3.95]
     assert len(away) == 20
     assert all(np.isnan(each.rss[1, 0]) and each.rss[0, 0] > 0 for each in away)
-    assert np.isfinite(after(4.2, sightings)).all()
-    assert np.all(np.diff([each.monotonic_s for each in sightings]) > 0)
+    assert np.isfinite(after(4.2, pairs)).all()
+    assert np.all(np.diff([each.monotonic_s for each in pairs]) > 0)

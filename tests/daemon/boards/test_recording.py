@@ -9,7 +9,7 @@ from vlp_daemon.boards.recording import Chunk, Recorder, Recording, is_recording
 from vlp_daemon.site.file import load_site
 from vlp_positioning.errors import InputError
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "recording-v1.jsonl"
+FIXTURE = Path(__file__).parents[2] / "fixtures" / "recording-v1.jsonl"
 HEADER, *LINES = FIXTURE.read_bytes().splitlines(keepends=True)
 CHUNKS = [
     Chunk(0.001, 0, b""),

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from vlp_daemon.boards.board import Reading
+from vlp_daemon.boards.board import StampedFrame
 from vlp_daemon.boards.meter import Ailment, Meter
 from vlp_positioning.geometry import Receiver
 from vlp_protocol.formats import make_decoder
@@ -17,7 +17,7 @@ def meter_of(rows, rate_hz=100, spec=TEXT, **receiver):
     meter = Meter(spec, Receiver(0.0, **receiver))
     for index, rss in enumerate(rows):
         frame = Frame(tuple(rss), (False,) * len(rss))
-        meter.add(Reading(0, frame, index / rate_hz, index / rate_hz))
+        meter.add(StampedFrame(0, frame, index / rate_hz, index / rate_hz))
     return meter
 
 
