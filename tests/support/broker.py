@@ -76,8 +76,8 @@ class Mosquitto:
     def resume(self):
         self.process.send_signal(signal.SIGCONT)
 
-    def subscribe(self, topic="vlp/#", prepare=None):
-        self._subscribers.append(Subscriber(self.port, topic, prepare))
+    def subscribe(self, topic="vlp/#", prepare=None, qos=1):
+        self._subscribers.append(Subscriber(self.port, topic, prepare, qos))
         return self._subscribers[-1]
 
     def __enter__(self):
@@ -101,13 +101,13 @@ class Message(NamedTuple):
 class Subscriber:
     """Keeps every message. `prepare(client)` may set a login or TLS before it connects."""
 
-    def __init__(self, port, topic="vlp/#", prepare=None):
+    def __init__(self, port, topic="vlp/#", prepare=None, qos=1):
         self.messages = []
         self._parsed, self._looked_at = defaultdict(list), Counter()
-        subscribed = threading.Event()
+        self.pose_came, subscribed = threading.Event(), threading.Event()
         self.client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
         self.client.reconnect_delay_set(0.05, 0.05)
-        self.client.on_connect = lambda client, *_: client.subscribe(topic, qos=1)
+        self.client.on_connect = lambda client, *_: client.subscribe(topic, qos)
         self.client.on_subscribe = lambda *_: subscribed.set()
         self.client.on_message = self._keep
         self.client.on_socket_open = lambda _client, _data, link: link.setsockopt(
@@ -121,6 +121,8 @@ class Subscriber:
 
     def _keep(self, _client, _data, got):
         self.messages.append(Message(got.topic, got.payload, got.retain, got.qos, time.time()))
+        if got.topic.endswith("/pose"):
+            self.pose_came.set()
 
     def payloads(self, leaf):
         """The JSON of each message under vlp/<robot>/<leaf>; None for an empty one."""

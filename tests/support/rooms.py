@@ -1,6 +1,7 @@
 """The paper's room, simulated, surveyed and fitted, for tests of the commands and the daemon."""
 
 import functools
+import time
 
 import numpy as np
 
@@ -53,6 +54,15 @@ def robot_of(site_path, place_m=(0.7, -0.4), heading_rad=0.0, rate_hz=50):
     robot = SimulatedRobot(Room(paper_site()), boards, [c.offset_m for c in configs], rate_hz)
     robot.move_to(place_m, heading_rad)
     return robot
+
+
+def play_in_step(board, rows, subscriber):
+    """Send each row once the last has its pose, so that a busy machine drops next to none."""
+    assert board.wait_for_reader(60)
+    for rss in rows:
+        subscriber.pose_came.clear()
+        board.send(rss, time.monotonic())
+        subscriber.pose_came.wait(1)
 
 
 def errors_m(poses, truth_m):

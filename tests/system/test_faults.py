@@ -202,8 +202,9 @@ def test_a_server_that_is_no_broker_is_named(tmp_path, processes):
         site = write_site(tmp_path, mqtt={"port": server.getsockname()[1]})
         daemon = processes.start("run", "-c", site)
         server.settimeout(60)
-        with server.accept()[0] as link:
-            link.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n" + b"0" * 300)
+        for _version in ("5", "3.1.1"):
+            with server.accept()[0] as link:
+                link.sendall(b"HTTP/1.1 400 Bad Request\r\n\r\n" + b"0" * 300)
         daemon.wait_for_log("Check that this port speaks MQTT")
         assert daemon.stop() == 0
 

@@ -10,10 +10,12 @@ import numpy as np
 import pytest
 
 from tests.support.processes import vlpd, wait_until
-from tests.support.rooms import errors_m, give_map, grid_survey, robot_of, write_table
+from tests.support.rooms import errors_m, give_map, grid_survey, play_in_step, robot_of, write_table
 from tests.support.sites import write_site
+from vlp_calibration.tables import read_table
 from vlp_daemon.site.file import load_site
 from vlp_protocol.formats import make_encoder
+from vlp_simulation.board import SimulatedBoard
 
 PLACE_M = (0.7, -0.4)
 POSE_KEYS = [
@@ -22,21 +24,32 @@ POSE_KEYS = [
 ]
 
 
-@pytest.mark.parametrize("stream_format", ["binary", "text"])
-def test_a_real_drive_becomes_poses(data, tmp_path, mosquitto, processes, stream_format):
-    lobby = data / "lobby"
-    changes = {"board": {"format": stream_format}, "positioning": {"model": "knn"}}
-    site = write_site(tmp_path, lobby / "site.toml", mosquitto, **changes)
+@pytest.fixture(scope="module")
+def lobby_state(data, tmp_path_factory):
+    folder, lobby = tmp_path_factory.mktemp("lobby"), data / "lobby"
+    site = write_site(folder, lobby / "site.toml", positioning={"model": "knn"})
     vlpd("survey", "import", lobby / "survey-774.csv", "-c", site)
     vlpd("fit", "-c", site)
-    subscriber = mosquitto.subscribe()
-    daemon = processes.start("run", "-c", site)
-    subscriber.wait_for_state("no-board")
-    assert processes.start("replay", lobby / "drive.csv", "--rate", 100, "-c", site).wait(120) == 0
+    return load_site(site).state_dir
+
+
+@pytest.mark.parametrize("stream_format", ["binary", "text"])
+def test_a_real_drive_becomes_poses(
+    data, lobby_state, tmp_path, mosquitto, processes, stream_format
+):
+    changes = {"board": {"format": stream_format}, "positioning": {"model": "knn"}}
+    state = {"state_dir": str(lobby_state)}
+    site = write_site(tmp_path, data / "lobby/site.toml", mosquitto, site=state, **changes)
+    site_file, subscriber = load_site(site), mosquitto.subscribe()
+    drive = read_table(data / "lobby/drive.csv", site_file.site)
+    with SimulatedBoard(site_file.boards[0].port, site_file.boards[0].stream) as board:
+        daemon = processes.start("run", "-c", site)
+        subscriber.wait_for_state("no-board")
+        play_in_step(board, drive.rss, subscriber)
     assert daemon.stop() == 0
     subscriber.wait_for_state("offline")
 
-    truth_m = np.loadtxt(lobby / "drive.csv", delimiter=",", skiprows=1)[:, :2]
+    truth_m = drive.points_m
     seqs = [pose["seq"] for pose in subscriber.poses]
     wrong_m = np.full(len(truth_m), 1e6)
     wrong_m[seqs] = np.minimum(errors_m(subscriber.poses, truth_m[seqs]), 1e6)

@@ -61,6 +61,7 @@ def test_all_that_the_daemon_publishes_fits_the_schemas(tmp_path, mosquitto, pro
     with robot_of(site) as robot:
         wait_until(lambda: any(pose["heading"] is not None for pose in subscriber.poses))
         robot.room.read = lambda light: 0 * light
+        wait_until(lambda: subscriber.poses[-1]["fix"] == "none")
         subscriber.wait_for_state("no-fix")
     daemon.stop()
     subscriber.wait_for_state("offline")
