@@ -43,6 +43,8 @@ _MAINS_MULTIPLES = range(1, 21)
 _TOP_OF_BAND_COST = 0.05
 #: Any flaw outweighs all leakage.
 _FLAW_COST = 100.0
+#: Two LEDs on one frequency outweigh all the flaws of a crowded band.
+_CLASH_COST = 1e4
 
 Floats = NDArray[np.float64]
 
@@ -282,7 +284,8 @@ def _cost_alone(candidates_hz: Floats, sampling: _Sampling) -> Floats:
 
 def _cost_beside(candidates_hz: Floats, led_hz: Floats, sampling: _Sampling) -> Floats:
     """What each candidate and one LED would suffer from each other."""
-    cost = np.zeros(len(candidates_hz))
+    gap_hz = np.abs(alias_hz(candidates_hz, sampling.rate_hz) - alias_hz(led_hz, sampling.rate_hz))
+    cost: Floats = _CLASH_COST * np.maximum(0, 1 - gap_hz / sampling.guard_hz)
     for multiple, strength in _HARMONICS.items():
         guard_hz = sampling.harmonic_guard_hz(multiple)
         cost += sampling.cost(multiple * led_hz, candidates_hz, strength, guard_hz)
