@@ -1,6 +1,6 @@
 """A drive as it was recorded: light and odometry, each with its own times."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from itertools import groupby
 from typing import NamedTuple
@@ -36,10 +36,12 @@ class Piece(NamedTuple):
     part: Leg
 
 
+def join_parts(parts: Sequence[Leg]) -> Leg:
+    """Parts that follow on from each other, as one leg."""
+    columns = ([getattr(part, field.name) for part in parts] for field in fields(Leg))
+    return Leg(*map(np.concatenate, columns))
+
+
 def join_pieces(pieces: Iterable[Piece]) -> tuple[Leg, ...]:
-    legs = []
-    for _, same_leg in groupby(pieces, key=lambda piece: piece.leg):
-        parts = [piece.part for piece in same_leg]
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(Leg))
-        legs.append(Leg(*map(np.concatenate, columns)))
-    return tuple(legs)
+    by_leg = groupby(pieces, key=lambda piece: piece.leg)
+    return tuple(join_parts([piece.part for piece in same_leg]) for _, same_leg in by_leg)

@@ -259,9 +259,10 @@ class SurveyStore:
             _finish(connection, survey_id, notes)
             _keep_receipt(connection, survey_id, receipt)
 
-    def keep_receipt(self, survey_id: int, receipt: Receipt) -> None:
-        """Remembers a remote command that changed nothing."""
+    def confirm_drive(self, survey_id: int, pieces: int, receipt: Receipt | None = None) -> None:
+        """Checks that a drive is unfinished and has so many pieces, and keeps a receipt with it."""
         with self._database.transaction(write=True) as connection:
+            self._check_untouched(connection, survey_id, pieces=pieces)
             _keep_receipt(connection, survey_id, receipt)
 
     def receipts(self, survey_id: int) -> list[Receipt]:

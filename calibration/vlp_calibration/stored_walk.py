@@ -39,15 +39,22 @@ class StoredWalk:
         return cls(store, site, Ledger(Step("plan", *stop) for stop in stops))
 
     @classmethod
-    def resume(cls, store: SurveyStore, site: Site, survey_id: int) -> Self:
-        """Goes on with an unfinished walk, or with a copy of a finished or imported survey."""
+    def resume(
+        cls, store: SurveyStore, site: Site, survey_id: int, adding_m: Sequence[Pair] = ()
+    ) -> Self:
+        """Goes on with an unfinished walk, or with a copy of a finished or imported survey.
+
+        A copy that was begun before is taken up, unless it never had the points `adding_m`.
+        """
         info = store.info(survey_id)
         if info.finished:
             # The same request after a crash must find the copy that it began, not make another.
             begun = unfinished_walk(store)
-            if not (begun and (begun.base_id, begun.led_ids) == (survey_id, site.led_ids)):
-                return cls(store, site, store.ledger(survey_id, site).copy(), base_id=survey_id)
-            info = begun
+            if begun and (begun.base_id, begun.led_ids) == (survey_id, site.led_ids):
+                ledger = store.ledger(begun.id, site)
+                if all(map(ledger.has_had, adding_m)):
+                    return cls(store, site, ledger, begun.id)
+            return cls(store, site, store.ledger(survey_id, site).copy(), base_id=survey_id)
         if info.led_ids != site.led_ids:
             raise InputError(
                 f"Survey {info.id} was begun with the LEDs {', '.join(info.led_ids)}, and the site "

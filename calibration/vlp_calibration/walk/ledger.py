@@ -134,6 +134,10 @@ class Ledger:
         """Whether a point may be proposed here: not where one had to be skipped."""
         return all(math.dist(place_m, skipped_m) > OBSTACLE_M for skipped_m in self.skipped_m())
 
+    def has_had(self, place_m: Pair) -> bool:
+        """Whether a stop is here, or was before it was moved."""
+        return any(math.dist(place_m, step.place_m) <= SAME_PLACE_M for step in self.steps)
+
     def steps_to_plan(self, places_m: Iterable[Pair], check: bool = False) -> list[Step]:
         """More stops, where there is none yet: for the fit or, with `check`, to test it."""
         taken_m = np.array([stop.place_m for stop in self.stops]).reshape(-1, 2)

@@ -1,8 +1,20 @@
 """Places, moves and LEDs in words."""
 
+import math
 from collections.abc import Sequence
 
 from vlp_positioning.geometry import Pair
+
+_SIDES = (
+    "straight ahead",
+    "ahead and to the left",
+    "to the left",
+    "behind and to the left",
+    "behind",
+    "behind and to the right",
+    "to the right",
+    "ahead and to the right",
+)
 
 
 def say_place(place_m: Pair) -> str:
@@ -22,6 +34,11 @@ def say_move(from_m: Pair, to_m: Pair) -> str:
         if round(end - start, 3)
     ]
     return ", then ".join(legs)
+
+
+def say_way(length_m: float, turn_rad: float) -> str:
+    """For example "1.5 m ahead and to the left". A positive turn is to the left."""
+    return f"{length_m:.1f} m {_SIDES[round(turn_rad / math.tau * len(_SIDES)) % len(_SIDES)]}"
 
 
 def say_leds(led_ids: Sequence[str], most: int = 5) -> str:

@@ -13,6 +13,7 @@ from typing_extensions import TypedDict
 from vlp_calibration.store import Receipt
 from vlp_calibration.walk.sampler import RefusedError
 from vlp_daemon.walkthrough.dialogue import Dialogue
+from vlp_daemon.walkthrough.driving import DriveDialogue
 from vlp_daemon.walkthrough.requests import Answer, Request
 from vlp_positioning.geometry import Pair, photodiode_place
 
@@ -21,13 +22,18 @@ CommandId = Annotated[str, Field(min_length=1, max_length=200)] | int
 
 
 class Next(TypedDict):
-    """Where the first board's photodiode should go, in metres; null when no point is left."""
+    """Where the first board's photodiode should go, in metres; null when no point is left.
+
+    On a drive, `done` is the per cent of the floor covered, and `enough` says when to finish.
+    """
 
     done: int
     skipped: int
     of: int
     x: float | None
     y: float | None
+    enough: NotRequired[bool]
+    advice: NotRequired[str]
 
 
 class Reply(TypedDict):
@@ -48,7 +54,7 @@ class _Named(BaseModel):
 
 
 class Command(_Named):
-    """A request to the walk. With `heading`, in radians, `x` and `y` are the robot's origin."""
+    """A remote request. With `heading`, in radians, `x` and `y` are the robot's origin."""
 
     do: Literal["record", "skip", "undo", "finish"]
     x: float | None = None
@@ -116,7 +122,10 @@ def earlier_reply(dialogue: Dialogue, command: Command) -> Reply | None:
 def next_of(dialogue: Dialogue) -> Next:
     tally = dialogue.tally()
     x, y = tally.next_m or (None, None)
-    return {"done": tally.done, "of": tally.of, "x": x, "y": y, "skipped": tally.skipped}
+    news: Next = {"done": tally.done, "of": tally.of, "x": x, "y": y, "skipped": tally.skipped}
+    if isinstance(dialogue, DriveDialogue):
+        news["enough"], news["advice"] = dialogue.coverage.enough, dialogue.coverage.advice
+    return news
 
 
 def _text_of(command: Command) -> str:

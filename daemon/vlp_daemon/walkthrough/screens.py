@@ -6,22 +6,25 @@ import numpy as np
 
 from vlp_calibration.walk.sampler import saturating
 from vlp_daemon.terminal.bars import bar, rss_bars
-from vlp_daemon.terminal.floor_plan import Mark, beside, floor_plan, led_marks
+from vlp_daemon.terminal.floor_plan import Mark, arrow, beside, floor_plan, led_marks
 from vlp_daemon.walkthrough import layout
 from vlp_daemon.walkthrough.dialogue import Dialogue
+from vlp_daemon.walkthrough.driving import DriveDialogue
 from vlp_daemon.walkthrough.layout import Size, bullets, legend, page, wrap
-from vlp_daemon.walkthrough.states import State
+from vlp_daemon.walkthrough.plans import MOST_NUMBERED
+from vlp_daemon.walkthrough.states import RECORDING_A_DRIVE, State
 from vlp_daemon.walkthrough.walking import WalkDialogue
 
 COLOURS = {
-    r"●\d*|^(Retake point|Check point|Point) \d+ of .*": "bold magenta",
+    r"●\d*|^(Retake point|Check point|Point) \d+ of .*|^Drive (towards|on,) .*": "bold magenta",
+    "•": "green",
+    "[→↗↑↖←↙↓↘]": "bold",
     r"^From .*|^Stay where.*": "bold",
     r"^Refused: |(?<![\w'])!\d*": "bold red",
-    r"^Stored point .*": "bold green",
+    r"^Stored point .*|^That is enough.": "bold green",
     r"\[(\w|Enter|Esc)\]": "bold cyan",
 }
 
-_MOST_NUMBERED = 64
 _MOST_BAR_COLUMNS = 4
 _WALKING_KEYS = "[Enter] record  [s]kip  [u]ndo  [r]etake  [c]orrect x y  [f]inish  [q]uit"
 
@@ -43,6 +46,8 @@ def picture(
         return _checking(dialogue, now_s, size)
     if isinstance(dialogue, WalkDialogue) and dialogue.state in (State.WALKING, State.MEASURING):
         return _walking(dialogue, asked, now_s, size)
+    if isinstance(dialogue, DriveDialogue) and dialogue.state in RECORDING_A_DRIVE:
+        return _driving(dialogue, now_s, size)
     return _reviewing(dialogue, asked, size)
 
 
@@ -71,6 +76,21 @@ def _walking(dialogue: WalkDialogue, asked: Question | None, now_s: float, size:
     return _collecting(dialogue, marks, symbols, foot, now_s, size)
 
 
+def _driving(dialogue: DriveDialogue, now_s: float, size: Size) -> list[str]:
+    covered, known = dialogue.coverage, dialogue.stored.known
+    finish = "[Enter] make the map" if covered.enough else "[f]inish early"
+    foot = layout.foot(dialogue.trouble() or _message(dialogue), [f"{finish}  [q]uit"], size.width)
+    marks = [Mark(place_m, "·") for place_m in (known.points_m if known else ())]
+    marks += [Mark(place_m, "•") for place_m in covered.path_m]
+    marks += led_marks(dialogue.site_file.site)
+    if covered.next_m:
+        marks.append(Mark(covered.next_m, "●"))
+    if len(covered.path_m):
+        marks.append(Mark(covered.path_m[-1], arrow(covered.heading_rad)))
+    symbols = "→ robot  • driven  ● next" + "  · surveyed before" * bool(known)
+    return _collecting(dialogue, marks, symbols, foot, now_s, size)
+
+
 def _collecting(
     dialogue: Dialogue, marks: list[Mark], symbols: str, foot: list[str], now_s: float, size: Size
 ) -> list[str]:
@@ -87,9 +107,16 @@ def _collecting(
 
 
 def _reviewing(dialogue: Dialogue, asked: Question | None, size: Size) -> list[str]:
-    assert isinstance(dialogue, WalkDialogue)
     outcome = dialogue.outcome
-    keys, marks = _walk_review_keys(dialogue), _walk_marks(dialogue, numbered=True)
+    if isinstance(dialogue, WalkDialogue):
+        keys, marks = _walk_review_keys(dialogue), _walk_marks(dialogue, numbered=True)
+    else:
+        keys = ["[a]ccept this map  [m]ore: drive on  [q]uit"]
+        marks = [Mark(place_m, "•") for place_m in (outcome.survey.points_m if outcome else ())]
+    if outcome:
+        stops, assessment = outcome.ledger.stops, outcome.assessment
+        marks += [Mark(place_m, "+") for place_m in assessment.review.suggestions_m]
+        marks += [Mark(stops[stop].place_m, f"!{stop + 1}") for stop in assessment.suspects]
     foot = _foot(_message(dialogue), keys, asked, size)
     head = [_title(dialogue, size), ""]
     findings = []
@@ -130,15 +157,12 @@ def _foot(message: str, keys: list[str], asked: Question | None, size: Size) -> 
 
 def _walk_marks(dialogue: WalkDialogue, numbered: bool) -> list[Mark]:
     stops, outcome = dialogue.ledger.stops, dialogue.outcome
-    numbered = numbered and len(stops) <= _MOST_NUMBERED
+    numbered = numbered and len(stops) <= MOST_NUMBERED
     marks = [] if numbered else led_marks(dialogue.walk.site)
     for number, stop in enumerate(stops, 1):
         done = str(number) if numbered and not stop.check else "✓"
         marks.append(Mark(stop.place_m, "✗" if stop.skipped else "○" if stop.waiting else done))
-    if outcome:
-        marks += [Mark(place_m, "+") for place_m in outcome.assessment.review.suggestions_m]
-        marks += [Mark(stops[stop].place_m, f"!{stop + 1}") for stop in outcome.assessment.suspects]
-    elif dialogue.walk.target is not None:
+    if not outcome and dialogue.walk.target is not None:
         marks.append(Mark(stops[dialogue.walk.target].place_m, "●"))
     return marks
 
