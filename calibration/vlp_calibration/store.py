@@ -24,6 +24,7 @@ from vlp_positioning.survey import Survey
 FILE_NAME = "surveys.sqlite"
 #: How far a survey may be carried up or down. The reflected light is not carried, only the direct.
 MOST_RISE_M = 0.5
+_WARNING = "Warning: "  # begins a stored note that gives a reason to doubt the survey
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class SurveyInfo:
     """What is known of a survey without reading its points.
 
     A walk or a drive is finished once accepted, and a drive has no points until then. `base_id` is
-    the survey that this one adds to. `notes` are what a solver had to say of it.
+    the survey that this one adds to. `warnings` and `notes` are what a solver said of it.
     """
 
     id: int
@@ -46,6 +47,7 @@ class SurveyInfo:
     in_use: bool
     driven: bool
     base_id: int | None
+    warnings: tuple[str, ...]
     notes: tuple[str, ...]
     start: Start | None
 
@@ -88,14 +90,21 @@ class SurveyStore:
     def close(self) -> None:
         self._database.close()
 
-    def add(self, site: Site, survey: Survey, source: str, notes: Sequence[str] = ()) -> int:
+    def add(
+        self,
+        site: Site,
+        survey: Survey,
+        source: str,
+        notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+    ) -> int:
         """Stores a whole survey and makes it the one in use. Returns its id."""
         if survey.heights_m is not None and len(np.unique(survey.heights_m)) == 1:
             site = replace(site, receiver=replace(site.receiver, height_m=survey.heights_m[0]))
         with self._database.transaction(write=True) as connection:
             survey_id = _create(connection, site, source)
             _append(connection, survey_id, Ledger(steps_of(survey, site.receiver.height_m)), 0)
-            _finish(connection, survey_id, notes)
+            _finish(connection, survey_id, notes, warnings)
         return survey_id
 
     def surveys(self) -> list[SurveyInfo]:
@@ -107,7 +116,7 @@ class SurveyStore:
             rows = [sqlite3.Row(cursor, row) for row in cursor]
         try:
             return [_info(row) for row in rows]
-        except (ValueError, TypeError, IndexError) as error:
+        except (ValueError, TypeError, IndexError, AttributeError) as error:
             raise self._database.damaged("its list of surveys is unreadable") from error
 
     def info(self, survey_id: int) -> SurveyInfo:
@@ -247,6 +256,7 @@ class SurveyStore:
         survey_id: int,
         solved: Survey | Ledger,
         notes: Sequence[str] = (),
+        warnings: Sequence[str] = (),
         pieces: int | None = None,
         receipt: Receipt | None = None,
     ) -> None:
@@ -256,7 +266,7 @@ class SurveyStore:
         with self._database.transaction(write=True) as connection:
             self._check_untouched(connection, survey_id, pieces=pieces)
             _append(connection, survey_id, solved, stored=0)
-            _finish(connection, survey_id, notes)
+            _finish(connection, survey_id, notes, warnings)
             _keep_receipt(connection, survey_id, receipt)
 
     def confirm_drive(self, survey_id: int, pieces: int, receipt: Receipt | None = None) -> None:
@@ -315,7 +325,7 @@ class SurveyStore:
 
 
 def _info(row: sqlite3.Row) -> SurveyInfo:
-    start = json.loads(row["start"])
+    start, notes = json.loads(row["start"]), json.loads(row["notes"])
     return SurveyInfo(
         id=row["id"],
         created_unix_s=float(row["created_unix_s"]),
@@ -329,7 +339,8 @@ def _info(row: sqlite3.Row) -> SurveyInfo:
         in_use=bool(row["in_use"]),
         driven=bool(row["driven"]),
         base_id=row["base_id"],
-        notes=tuple(json.loads(row["notes"])),
+        warnings=tuple(note.removeprefix(_WARNING) for note in notes if note.startswith(_WARNING)),
+        notes=tuple(note for note in notes if not note.startswith(_WARNING)),
         start=start and tuple(start),
     )
 
@@ -404,10 +415,15 @@ def _append(connection: sqlite3.Connection, survey_id: int, ledger: Ledger, stor
     )
 
 
-def _finish(connection: sqlite3.Connection, survey_id: int, notes: Sequence[str] = ()) -> None:
+def _finish(
+    connection: sqlite3.Connection,
+    survey_id: int,
+    notes: Sequence[str] = (),
+    warnings: Sequence[str] = (),
+) -> None:
     connection.execute(
         "UPDATE surveys SET finished = 1, notes = ? WHERE id = ?",
-        (json.dumps(list(notes)), survey_id),
+        (json.dumps([*(_WARNING + warning for warning in warnings), *notes]), survey_id),
     )
     _use(connection, survey_id)
 

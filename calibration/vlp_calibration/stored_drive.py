@@ -90,9 +90,11 @@ class StoredDrive:
         own = steps_of(solved, self._site.receiver.height_m, first_stop=len(self._base.stops))
         return Ledger([*self._base.steps, *own])
 
-    def accept(self, ledger: Ledger, notes: Sequence[str], receipt: Receipt | None) -> None:
+    def accept(
+        self, ledger: Ledger, notes: Sequence[str], warnings: Sequence[str], receipt: Receipt | None
+    ) -> None:
         """Ends the drive, and makes these points the survey in use."""
-        self._store.finish_drive(self.secure(), ledger, notes, self._pieces, receipt)
+        self._store.finish_drive(self.secure(), ledger, notes, warnings, self._pieces, receipt)
 
     def receipt(self, command_id: str) -> Receipt | None:
         return find_receipt(self._store, self.survey_id, command_id)

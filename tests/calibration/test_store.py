@@ -230,7 +230,9 @@ def test_a_drive_is_stored_in_pieces_and_is_used_only_once_it_is_solved(store):
         store.extend_drive(survey_id, 1, PART, after_pieces=2)
     with pytest.raises(InputError, match="another `vlpd calibrate`"):
         store.finish_drive(survey_id, SOLVED, pieces=2)
-    store.finish_drive(survey_id, SOLVED, ["The lamps hold the frame."], pieces=3)
+    store.finish_drive(survey_id, SOLVED, ["The lamps hold the frame."], ["It slipped."], 3)
+    info = store.info(survey_id)
+    assert (info.notes, info.warnings) == (("The lamps hold the frame.",), ("It slipped.",))
     assert store.load(store.in_use(), SITE).digest() == SOLVED.digest()
     check_the_drive(store, survey_id)
 

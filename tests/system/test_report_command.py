@@ -1,3 +1,5 @@
+import colorsys
+import io
 import json
 import os
 import re
@@ -5,15 +7,25 @@ import subprocess
 import sys
 from html import unescape
 
+import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from tests.support.processes import need, refusal, vlpd
 from tests.support.rooms import give_map, grid_survey
 from tests.support.sites import write_site
+from vlp_calibration.assessment import Assessment
 from vlp_calibration.fitting import fit
+from vlp_calibration.report import page, pictures
+from vlp_calibration.review import Review
 from vlp_calibration.store import SurveyStore
+from vlp_calibration.stored_walk import StoredWalk
+from vlp_calibration.walk.ledger import Ledger, Step, steps_of
 from vlp_daemon.site.file import load_site
 from vlp_daemon.site.state import install_map
+from vlp_positioning.survey import Survey
+from vlp_simulation.room import Room
+from vlp_simulation.rooms import paper_site
 
 NAME = "<b>=1+1 {style} $x^$ Büro"
 
@@ -36,15 +48,27 @@ def words_of(report):
 
 @pytest.fixture(scope="module")
 def report(tmp_path_factory):
-    """Of a survey whose point 8 was entered a metre off, while a later survey is in use."""
+    """Of a walk that skipped point 3, entered point 8 a metre off, and took a check point.
+
+    A later survey is in use.
+    """
     folder = tmp_path_factory.mktemp("report")
     site_file = load_site(write_site(folder, site={"name": NAME}))
-    survey = grid_survey(6)
+    site, survey = site_file.site, grid_survey(6)
     survey.points_m[7] += (1.0, 0.3)
+    checked = Survey.of([(0.4, 0.9)], Room(site).measure([(0.4, 0.9)]))
+    ledger = Ledger(
+        [
+            *steps_of(survey, site.receiver.height_m),
+            Step("skip", 2, tuple(survey.points_m[2])),
+            Step("plan-check", 36, (0.4, 0.9)),
+            *steps_of(checked, site.receiver.height_m, first_stop=36),
+        ]
+    )
     with SurveyStore(site_file.state_dir) as store:
-        install_map(site_file, fit(site_file.site, survey), 1, survey)
-        store.add(site_file.site, survey, "first")
-        store.add(site_file.site, grid_survey(4), "second")
+        StoredWalk(store, site, ledger).accept()
+        install_map(site_file, fit(site, store.load(1)), 1, store.load(1))
+        store.add(site, grid_survey(4), "second")
     vlpd("report", "-c", site_file.path, cwd=folder, env=os.environ | {"LC_ALL": "C"})
     return folder / "report.html"
 
@@ -52,15 +76,30 @@ def report(tmp_path_factory):
 def test_the_report_gives_a_verdict_on_the_survey_behind_the_map(report):
     words = words_of(report)
     assert "1 point disagrees with its neighbours" in words
-    assert "It is point 8." in words
-    assert "36 survey points" in words
+    assert "Point 8 at" in words and '<tr class="suspect"><td>8<' in report.read_text("utf-8")
+    assert "35 survey points" in words and "Skipped: point 3." in words
+    assert float(re.search(r"kept out of the fit: ([\d.]+) cm at 37", words)[1]) < 10
     assert "The map is stale" in words
 
 
+@pytest.mark.parametrize(
+    ("error_m", "grade", "hue_deg"), [(0.05, "good", 205), (0.3, "fair", 43), (0.8, "poor", 0)]
+)
+def test_the_colours_agree_with_the_verdict(error_m, grade, hue_deg):
+    site = paper_site()
+    assessment = Assessment(Review((), (), (), "", grade), (), {}, (), ())
+    assert f'class="verdict {grade}"' in page._verdict(assessment, [], ["a note"])
+    assert 'class="verdict good"' not in page._verdict(assessment, ["a warning"], [])
+    errors_m = np.full(len(pictures.cell_centres(site)), error_m)
+    picture = imread(io.BytesIO(pictures.expected_error(site, None, errors_m)))
+    middle = picture[len(picture) // 2, picture.shape[1] // 2, :3]
+    assert 360 * colorsys.rgb_to_hsv(*middle)[0] == pytest.approx(hue_deg, abs=10)
+
+
 def test_the_report_is_self_contained_and_the_site_name_stays_text(report):
-    page = report.read_text(encoding="utf-8")
-    assert {link[:15] for link in re.findall(r'(?:src|href)="([^"]*)', page)} == {"data:image/png;"}
-    assert not re.search(r"<b>|<script|url\(|@import", page)
+    html = report.read_text(encoding="utf-8")
+    assert {link[:15] for link in re.findall(r'(?:src|href)="([^"]*)', html)} == {"data:image/png;"}
+    assert not re.search(r"<b>|<script|url\(|@import", html)
     assert NAME in words_of(report)
 
 
@@ -79,7 +118,7 @@ def test_chromium_draws_the_whole_report(report, tmp_path, width):
         "heading": NAME,
         "bold": 0,
         "drawn": ["Floor plan", "Expected error", *lights, "Error at each survey point"],
-        "rows": 36,
+        "rows": 35,
         "spills": False,
     }
 

@@ -5,20 +5,27 @@ import io
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, PowerNorm
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 
 from vlp_calibration.review import Review
+from vlp_calibration.review.verdict import _GRADES_M as GRADES_M
+from vlp_calibration.walk.ledger import Ledger
 from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.survey import Survey
 
 _CELLS_PER_SIDE = 100
 _MOST_LABELS = 64
 _MOST_RINGED_POINTS = 150
-_INK, _BLUE, _RED, _AMBER = "#1c2430", "#1f6fb2", "#c62828", "#f6b40e"
+_INK, _GREY, _BLUE, _RED, _AMBER = "#1c2430", "#566171", "#1f6fb2", "#c62828", "#f6b40e"
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
+# One scale for every report, in the colours of the verdict: blue is good, amber fair and red poor.
+_GOOD_CM, _FAIR_CM = (100 * GRADES_M[grade][0] for grade in ("good", "fair"))
+_ERROR_STEPS_CM = [0, 1, 2, 4, 8, _GOOD_CM, (_GOOD_CM + _FAIR_CM) / 2, _FAIR_CM, 2 * _FAIR_CM]
+_BLUES = ["#f1f7fc", "#d6e8f6", "#b1d3ec", "#85b8df", "#5499cf"]
+_ERROR_COLOURS = ListedColormap([*_BLUES, "#fbdc85", _AMBER, "#e0564a", "#8e1b1b"])
 
 
 def cell_centres(site: Site) -> Floats:
@@ -28,21 +35,25 @@ def cell_centres(site: Site) -> Floats:
     return np.stack(np.meshgrid(*along_m.T), axis=-1).reshape(-1, 2)
 
 
-def floor_plan(site: Site, survey: Survey | None, review: Review | None) -> bytes:
+def floor_plan(site: Site, survey: Survey | None, ledger: Ledger, review: Review | None) -> bytes:
     figure, axes = _plan(site, survey)
     _mark_leds(axes, site)
     if survey:
         size = _dot_size(survey) ** 0.5
         axes.plot(*survey.points_m.T, ".", ms=size, mew=0, color=_INK, label="survey point")
-        if len(survey) <= _MOST_LABELS:
-            for number, point_m in enumerate(survey.points_m, start=1):
-                _label(axes, str(number), point_m, (4, -9))
+    if skipped_m := ledger.skipped_m():
+        axes.plot(*np.transpose(skipped_m), "x", ms=7, mew=1.5, color=_GREY, label="skipped")
+    if checks_m := [ledger.stops[stop].place_m for stop in ledger.measured(check=True)]:
+        axes.plot(*np.transpose(checks_m), "s", ms=6, mfc="none", mec=_INK, label="check point")
+    for number, stop in enumerate(ledger.stops, start=1):
+        if len(ledger.stops) <= _MOST_LABELS and not stop.waiting:
+            _label(axes, str(number), np.array(stop.place_m), (4, -9))
     if review:
         _ring_suspects(axes, review)
     if review and review.suggestions_m:
         axes.plot(*np.transpose(review.suggestions_m), "P", ms=9, color=_BLUE, label="add a point")
     if axes.get_legend_handles_labels()[0]:
-        figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=1)
+        figure.legend(loc="outside lower center", ncols=3, frameon=False, columnspacing=1)
     return _png(figure)
 
 
@@ -50,7 +61,7 @@ def expected_error(site: Site, survey: Survey | None, errors_m: Floats) -> bytes
     """`errors_m` are at `cell_centres`."""
     figure, axes = _plan(site, survey)
     norm, errors_cm = _error_scale(errors_m)
-    _colour_bar(axes, _paint(axes, site, errors_cm, norm, "YlOrRd"), "cm", open_ended=True)
+    _colour_bar(axes, _paint(axes, site, errors_cm, norm, _ERROR_COLOURS), "cm")
     if survey and len(survey) <= _MOST_RINGED_POINTS:
         axes.plot(*survey.points_m.T, ".", ms=3, color=_INK)
     return _png(figure)
@@ -59,18 +70,18 @@ def expected_error(site: Site, survey: Survey | None, errors_m: Floats) -> bytes
 def point_errors(site: Site, survey: Survey, errors_m: Floats, review: Review | None) -> bytes:
     figure, axes = _plan(site, survey)
     norm, errors_cm = _error_scale(errors_m)
-    worst_last = np.argsort(errors_cm)
+    worst_last = np.argsort(errors_cm)[: np.count_nonzero(~np.isnan(errors_cm))]
     dots = axes.scatter(
         survey.points_m[worst_last, 0],
         survey.points_m[worst_last, 1],
         c=errors_cm[worst_last],
         s=_dot_size(survey) * 1.5,
         norm=norm,
-        cmap="YlOrRd",
+        cmap=_ERROR_COLOURS,
         edgecolors=_INK,
         linewidths=0.5 if len(survey) <= _MOST_RINGED_POINTS else 0,
     )
-    _colour_bar(axes, dots, "cm", open_ended=True)
+    _colour_bar(axes, dots, "cm")
     if review:
         _ring_suspects(axes, review)
     return _png(figure)
@@ -114,25 +125,21 @@ def _plan(site: Site, survey: Survey | None, width_in: float = 5.2) -> tuple[Fig
     return figure, axes
 
 
-def _paint(axes: Axes, site: Site, cells: Floats, norm: Normalize, colours: str) -> ScalarMappable:
+def _paint(
+    axes: Axes, site: Site, cells: Floats, norm: Normalize, colours: Colormap | str
+) -> ScalarMappable:
     grid = cells.reshape(_CELLS_PER_SIDE, _CELLS_PER_SIDE)
     return axes.imshow(grid, colours, norm, origin="lower", extent=(*site.x_m, *site.y_m))
 
 
-def _colour_bar(
-    axes: Axes, drawn: ScalarMappable, unit: str = "", open_ended: bool = False
-) -> None:
-    bar = axes.figure.colorbar(
-        drawn, ax=axes, label=unit, extend="max" if open_ended else "neither"
-    )
-    bar.outline.set_visible(False)
+def _colour_bar(axes: Axes, drawn: ScalarMappable, unit: str = "") -> None:
+    axes.figure.colorbar(drawn, ax=axes, label=unit).outline.set_visible(False)
 
 
 def _error_scale(errors_m: Floats) -> tuple[Normalize, Floats]:
-    """A scale that a few huge errors do not flatten, and the errors on it in centimetres."""
-    known_m = errors_m[np.isfinite(errors_m)]
-    top_cm = max(120 * float(np.quantile(known_m, 0.95)), 1.0) if len(known_m) else 100.0
-    return Normalize(0, top_cm), np.minimum(100 * errors_m, 2 * top_cm)
+    """The scale, and the errors on it in centimetres. No fix at all is at its top."""
+    norm = BoundaryNorm(_ERROR_STEPS_CM, _ERROR_COLOURS.N, extend="max")
+    return norm, np.minimum(100 * errors_m, 2 * _ERROR_STEPS_CM[-1])
 
 
 def _mark_leds(axes: Axes, site: Site) -> None:
@@ -149,7 +156,7 @@ def _mark_leds(axes: Axes, site: Site) -> None:
 def _ring_suspects(axes: Axes, review: Review) -> None:
     if review.suspects:
         places_m = np.array([suspect.point_m for suspect in review.suspects])
-        axes.plot(*places_m.T, "o", ms=15, mfc="none", mec=_RED, mew=1.8, label="check it")
+        axes.plot(*places_m.T, "o", ms=15, mfc="none", mec=_RED, mew=1.8, label="disagrees")
 
 
 def _label(

@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
-from vlp_calibration.store import SurveyStore
+from vlp_calibration.mapfile import StoredMap
+from vlp_calibration.store import SurveyInfo, SurveyStore
+from vlp_calibration.walk.ledger import Ledger
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.logs import log
 from vlp_daemon.site.file import SiteFile, load_site
@@ -32,16 +34,21 @@ def report(
     _check_output(output)
     in_use = open_map(site_file)
     warnings = [in_use.stale_warning] if in_use.stale_warning else []
-    try:
-        survey = _survey_of(in_use, site_file)
-    except InputError as error:
-        survey = None
-        warnings.append(str(error))
+    survey, ledger = None, None
+    notes: tuple[str, ...] = ()
+    if in_use.stored and in_use.stored.survey_id:
+        try:
+            survey, ledger, info = _survey_of(in_use.stored, in_use.stored.survey_id, site_file)
+            warnings, notes = [*warnings, *info.warnings], info.notes
+        except InputError as error:
+            warnings.append(str(error))
 
     log.info("Drawing the maps of %d LEDs.", len(site_file.site.leds))
     from vlp_calibration.report import make_report
 
-    page = make_report(site_file.site, in_use.light_map, survey, _origin(in_use), warnings)
+    page = make_report(
+        site_file.site, in_use.light_map, survey, _origin(in_use), warnings, ledger, notes
+    )
     output.write_text(page, encoding="utf-8", errors="replace")
     print(f"Wrote {output}. Open it in a browser.")
 
@@ -57,18 +64,20 @@ def _check_output(output: Path) -> None:
         raise InputError(f"{output} exists and is not a page. Give -o a name that ends in .html.")
 
 
-def _survey_of(in_use: MapInUse, site_file: SiteFile) -> Survey | None:
+def _survey_of(
+    stored: StoredMap, survey_id: int, site_file: SiteFile
+) -> tuple[Survey, Ledger, SurveyInfo]:
     """The survey that the map was fitted from, which may no longer be the one in use."""
-    if in_use.stored is None or in_use.stored.survey_id is None:
-        return None
+    site = site_file.site
     with SurveyStore(site_file.state_dir, read_only=True) as store:
-        survey = store.load(in_use.stored.survey_id, site_file.site)
-    if survey.digest() != in_use.stored.survey_digest:
+        ledger, info = store.ledger(survey_id, site), store.info(survey_id)
+    survey = ledger.survey(len(site.leds), site.receiver.height_m)
+    if survey.digest() != stored.survey_digest:
         raise InputError(
-            f"Survey {in_use.stored.survey_id} is not as it was when the map was fitted, so its "
-            "points are not shown. Run `vlpd fit`."
+            f"Survey {survey_id} is not as it was when the map was fitted, so its points are not "
+            "shown. Run `vlpd fit`."
         )
-    return survey
+    return survey, ledger, info
 
 
 def _origin(in_use: MapInUse) -> str:

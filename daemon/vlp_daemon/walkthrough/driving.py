@@ -135,7 +135,7 @@ class DriveDialogue(Dialogue):
         return self.stored.secure(receipt)
 
     def _store_acceptance(self, outcome: Outcome, receipt: Receipt | None) -> None:
-        self.stored.accept(outcome.ledger, [*outcome.warnings, *outcome.notes], receipt)
+        self.stored.accept(outcome.ledger, outcome.notes, outcome.warnings, receipt)
 
     def _more(self, _request: Request) -> Answer:
         self._changed()

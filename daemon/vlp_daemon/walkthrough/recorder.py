@@ -9,7 +9,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from vlp_calibration.legs import Leg
-from vlp_daemon.boards.board import Boards, Reading
+from vlp_daemon.boards.board import Boards, StampedFrame
 from vlp_daemon.mqtt.odometry import OdometryFeed
 from vlp_daemon.threads import start_thread
 from vlp_positioning.tracking.odometry import Odometry
@@ -37,7 +37,7 @@ class DriveRecorder:
     def __init__(self, boards: Boards, odometry: OdometrySource | None) -> None:
         self.board = boards.each[0]
         self._boards, self._odometry = boards, odometry
-        self._frames: deque[Reading] = deque()
+        self._frames: deque[StampedFrame] = deque()
         self._stopping = threading.Event()
 
     def __enter__(self) -> Self:
@@ -69,7 +69,7 @@ class DriveRecorder:
             self._frames.extend(each for each in self._boards.poll(_POLL_S) if each.board == 0)
 
 
-def _part(frames: Sequence[Reading], poses: Sequence[Odometry], led_count: int) -> Leg:
+def _part(frames: Sequence[StampedFrame], poses: Sequence[Odometry], led_count: int) -> Leg:
     angles_rad = [angle for pose in poses for angle in (pose.roll_rad, pose.pitch_rad)]
     return Leg(
         np.array([each.monotonic_s for each in frames], dtype=float),
