@@ -5,6 +5,8 @@ python benchmarks/kills.py [--kills 200] [--seed 0]
 A write shows as SQLite's journal or a draft of the map. Each kill comes a random time after one
 appears, within a span that adapts until half the kills land before the write is done. The others
 are checked too, but do not count towards --kills.
+
+Then a drive is killed at random moments, to see how many seconds of it each kill loses.
 """
 
 import argparse
@@ -22,9 +24,11 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from tests.support.broker import Mosquitto
 from tests.support.processes import Processes, wait_until
 from tests.support.rooms import grid_survey, robot_of, write_table
 from tests.support.sites import write_site
+from tests.support.walks import HASTY_VLPD
 from vlp_calibration import mapfile, store
 from vlp_calibration.store import SurveyStore
 from vlp_calibration.tables import read_survey
@@ -150,7 +154,9 @@ class Calibration(Job):
         self._places, self._accepted = [], 0
 
     def start(self):
-        walk = self.run("calibrate", "--grid", "4x4", stdin=subprocess.PIPE, bufsize=0)
+        walk = self.run(
+            "calibrate", "--grid", "4x4", program=HASTY_VLPD, stdin=subprocess.PIPE, bufsize=0
+        )
         done = len(self._places)
         # Accepting writes the map, between two writes of the store.
         self.writes = 1 if done < len(self._plan) else 3
@@ -199,6 +205,30 @@ def kill_many(folder, kills, seed=0):
     return counts, half_done
 
 
+def seconds_lost_by_drives(folder, kills, seed=0):
+    """For each kill of `calibrate --drive`, the time since the last light and odometry stored."""
+    lost_s, chance = [], random.Random(seed)
+    site_folder = folder / "Drive"
+    with Mosquitto(folder) as broker, Processes(folder) as processes:
+        site_file = load_site(write_site(site_folder, broker=broker))
+
+        def legs():
+            with SurveyStore(site_file.state_dir, read_only=True) as surveys:
+                return surveys.drive(1, site_file.site).legs if surveys.surveys() else ()
+
+        processes.start("simulate", "-c", site_file.path, "--path", "sweep")
+        for earlier in range(kills):
+            drive = processes.start("calibrate", "--drive", "--remote", "-c", site_file.path)
+            wait_until(lambda earlier=earlier: len(legs()) > earlier, "the drive to be stored")
+            time.sleep(chance.uniform(1, 3))
+            drive.kill()
+            killed_s = time.monotonic()  # Every process on a machine has the same monotonic clock.
+            drive.wait()
+            leg = legs()[-1]
+            lost_s.append(killed_s - min(leg.frame_times_s[-1], leg.odometry_times_s[-1]))
+    return lost_s
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--kills", type=int, default=200)
@@ -206,10 +236,12 @@ def main():
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         counts, half_done = kill_many(Path(folder), options.kills, options.seed)
+        lost_s = seconds_lost_by_drives(Path(folder), math.ceil(options.kills / 10), options.seed)
     print(f"{'command':14}{'kills':>6}{'with a write half done':>25}")
     for name, count in counts.items():
         print(f"{name:14}{count:6}{half_done[name]:25}")
     print("Every store was whole after each kill, with all that had been acknowledged.")
+    print(f"{len(lost_s)} kills of a drive lost at most {max(lost_s):.2f} s of it.")
 
 
 if __name__ == "__main__":

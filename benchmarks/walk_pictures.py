@@ -1,9 +1,10 @@
-"""Takes the pictures in docs/calibration.md: the real command, walked in a simulated room.
+"""Takes the pictures in docs/calibration.md: the real commands, in a simulated room.
 
 python benchmarks/walk_pictures.py
 """
 
 import re
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -14,11 +15,14 @@ from PIL import Image, ImageDraw, ImageFont
 ROOT = Path(__file__).parents[1]
 sys.path.insert(0, str(ROOT))
 
+from tests.support.broker import Mosquitto  # noqa: E402
+from tests.support.processes import Processes, need, vlpd  # noqa: E402
 from tests.support.sites import write_site  # noqa: E402
-from tests.support.walks import PlayedBoard, Terminal  # noqa: E402
+from tests.support.walks import HASTY_VLPD, PlayedBoard, Terminal  # noqa: E402
 from vlp_daemon.site.file import load_site  # noqa: E402
 from vlp_simulation.room import Room  # noqa: E402
 
+PICTURES = ROOT / "docs/pictures"
 CELL_WIDTH, CELL_HEIGHT = 12, 23
 COLOURS = {
     "brightblack": "#707880",
@@ -44,7 +48,7 @@ def save(terminal, name):
         for column, cell in screen.buffer[row].items():
             corner = (column + 1) * CELL_WIDTH, (row + 0.5) * CELL_HEIGHT
             pen.text(corner, cell.data, COLOURS.get(cell.fg, "#dcdfe4"), fonts[cell.bold])
-    picture.save(ROOT / "docs/pictures" / f"calibrate-{name}.png", optimize=True)
+    picture.save(PICTURES / f"calibrate-{name}.png", optimize=True)
 
 
 def walk(terminal, board, room):
@@ -66,13 +70,25 @@ def walk(terminal, board, room):
         terminal.press("\r")
     terminal.wait_for("[a]ccept")
     save(terminal, "review")
+    terminal.press("a")
+    terminal.wait_for("now in use")
+
+
+def photograph_report(path):
+    page = path.with_name("report.html")
+    vlpd("report", "-c", path, "-o", page)
+    flags = "--headless --no-sandbox --disable-gpu --hide-scrollbars --window-size=1120,800"
+    offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
+    files = [f"--user-data-dir={path.parent}/chromium", f"--screenshot={PICTURES}/report.png"]
+    command = [need("chromium"), *flags.split(), *offline, *files, page.as_uri()]
+    subprocess.run(command, capture_output=True, check=True)
 
 
 def main():
-    (ROOT / "docs/pictures").mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
         path = write_site(
             Path(folder),
+            broker=broker,
             site={"name": "workshop", "x_m": [0, 6], "y_m": [0, 5]},
             receiver={"height_m": 0.2, "area_cm2": None, "noise_sd": 2.0},
             led=[{"id": f"L{n}", "position_m": [*at, 2.6]} for n, at in enumerate(LAMPS_M, 1)],
@@ -81,9 +97,18 @@ def main():
         room = Room(site_file.site)
         with (
             PlayedBoard(site_file.boards[0], room.measure((0.3, 0.3))) as board,
-            Terminal("calibrate", "-c", path, "--grid", "5x5") as terminal,
+            Terminal("calibrate", "-c", path, "--grid", "5x5", program=HASTY_VLPD) as terminal,
         ):
             walk(terminal, board, room)
+        photograph_report(path)
+        with (
+            Processes(Path(folder)) as processes,
+            Terminal("calibrate", "--drive", "-c", path) as terminal,
+        ):
+            terminal.wait_for("0 m driven")
+            processes.start("simulate", "-c", path, "--path", "sweep", "--speed", 0.8)
+            terminal.wait_for("16 m driven")
+            save(terminal, "drive")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Walks a survey over MQTT while `vlpd calibrate --remote` runs.
+"""Walks or drives a survey over MQTT while `vlpd calibrate --remote [--drive]` runs.
 
     python examples/survey_client.py ROBOT [HOST [PORT]]
 
@@ -40,14 +40,13 @@ class Survey:
         message = self.messages.get(timeout=timeout_s)
         self.latest[message.topic.rsplit("/")[-1]] = json.loads(message.payload or "{}")
 
-    def next_point(self):
+    def next(self):
         """`next` holds only while the status is `calibrating`."""
         while not self.messages.empty() or not (
             self.latest.get("status", {}).get("state") == "calibrating" and self.latest.get("next")
         ):
             self.receive()
-        point = self.latest["next"]
-        return None if point["x"] is None else (point["x"], point["y"])
+        return self.latest["next"]
 
     def ask(self, do, **fields):
         """Sends the same id until it is answered. A repeat is never carried out twice."""
@@ -65,14 +64,29 @@ class Survey:
         return reply
 
 
+def walk(survey):
+    while (point := survey.next())["x"] is not None:
+        x, y = drive_to(point["x"], point["y"])
+        if not any(survey.ask("record", x=x, y=y)["ok"] for _ in range(TRIES)):
+            survey.ask("skip")
+
+
+def drive(survey):
+    """The light is recorded all the while, so there is only the steering to do."""
+    while not (point := survey.next())["enough"]:
+        if point["x"] is not None:
+            drive_to(point["x"], point["y"])
+        survey.receive()
+
+
 def main():
     if not 2 <= len(sys.argv) <= 4:
         sys.exit(__doc__)
     survey = Survey(*sys.argv[1:])
-    while point := survey.next_point():
-        x, y = drive_to(*point)
-        if not any(survey.ask("record", x=x, y=y)["ok"] for _ in range(TRIES)):
-            survey.ask("skip")
+    if "enough" in survey.next():
+        drive(survey)
+    else:
+        walk(survey)
     reply = survey.ask("finish")
     if not reply["ok"]:
         sys.exit(1)

@@ -248,6 +248,17 @@ def test_the_board_check_names_leds_at_the_floor_or_lost_in_noise(rig):
     assert "L2" in walk.board_check.unseen_leds and "L1" not in walk.board_check.unseen_leds
 
 
+def test_a_disabled_led_may_flicker_saturate_or_be_dark_and_is_not_recorded(rig):
+    leds = (replace(LEDS[0], enabled=False), *LEDS[1:4], replace(LEDS[4], enabled=False))
+    rig.walk = Walk(replace(rig.walk.site, leds=leds), rig.walk._stream, rig.ledger)
+    still = light(PLAN_M[0])
+    rss = rig.record(
+        lambda time_s: still * (1 + ONLY_L1 * math.sin(9 * time_s)), saturated=tuple(ONLY_L1 > 0)
+    )
+    np.testing.assert_allclose(rss, [np.nan, *still[1:4], np.nan])
+    assert rig.walk.board_check.done and rig.walk.board_check.unseen_leds == []
+
+
 def test_an_offset_turns_with_the_robot():
     assert photodiode_place((1.0, 2.0), math.pi / 2, (0.2, 0.1)) == pytest.approx((0.9, 2.2))
 

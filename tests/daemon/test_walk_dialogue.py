@@ -1,6 +1,7 @@
 """The requests that a person makes, on a real store. None of these needs a board."""
 
 import json
+import math
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import product
@@ -11,8 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.sites import write_site
+from tests.support.walks import settled
 from vlp_calibration.store import SurveyStore
 from vlp_calibration.stored_walk import StoredWalk, choose_walk
+from vlp_calibration.walk.ledger import Step, steps_of
 from vlp_calibration.walk.plan import plan_grid
 from vlp_calibration.walk.sampler import RefusedError
 from vlp_daemon.boards.board import Boards
@@ -20,7 +23,8 @@ from vlp_daemon.site.file import load_site
 from vlp_daemon.site.state import open_map
 from vlp_daemon.walkthrough import screens
 from vlp_daemon.walkthrough.messages import id_of, parse_command
-from vlp_daemon.walkthrough.states import BUSY, TAKES, State
+from vlp_daemon.walkthrough.opening import Choice, open_walk
+from vlp_daemon.walkthrough.states import TAKES, State
 from vlp_daemon.walkthrough.typed import parse_numbers, parse_request
 from vlp_daemon.walkthrough.walking import WalkDialogue
 from vlp_positioning.errors import InputError
@@ -47,14 +51,6 @@ def begin(tmp_path):
 
     with ExitStack() as stack:
         yield opened
-
-
-def settled(dialogue, *request):
-    if request:
-        dialogue.ask(parse_request(" ".join(request)))
-    while dialogue.state in BUSY:
-        dialogue.advance()
-    return dialogue
 
 
 def misplace_point_7(survey):
@@ -97,6 +93,49 @@ def test_more_points_and_check_points_are_added_to_the_walk(begin):
         settled(dialogue, "skip")
     assert not set(dialogue.outcome.assessment.review.suggestions_m) & set(suggested_m)
     assert settled(dialogue, "check").directions()[0].startswith("Check point")
+
+
+def test_a_copy_of_a_finished_walk_keeps_its_numbers_skips_and_check_points(begin):
+    dialogue, store = begin(lambda _: None)
+    site = dialogue.walk.site
+    settled(dialogue, "skip", "7")
+    settled(dialogue, "check")
+    places_m = [stop.place_m for stop in dialogue.ledger.stops[25:]]
+    checks = steps_of(Survey.of(places_m, Room(site).measure(places_m)), -0.65, first_stop=25)
+    dialogue._commit([replace(step, kind="record") for step in checks], "")
+    errors_m = settled(dialogue).outcome.assessment.check_errors_m
+    assert list(errors_m) == [25, 26, 27, 28] and max(errors_m.values()) < 0.15
+    settled(dialogue, "accept")
+
+    copy = StoredWalk.resume(store, site, 2)
+    assert repr(copy.ledger.stops) == repr(dialogue.ledger.stops)  # NaN is unequal to itself.
+    assert copy.ledger.step_to_undo() is None
+    again = settled(WalkDialogue(dialogue.site_file, copy, Boards(dialogue.site_file.boards)))
+    assert again.outcome.assessment.check_errors_m == errors_m
+    suggested_m = again.outcome.assessment.review.suggestions_m
+    assert min(math.dist(each, copy.ledger.stops[6].place_m) for each in suggested_m) > 0.5
+
+
+def test_adding_plans_the_suggested_points_and_goes_on_after_a_crash(begin):
+    dialogue, store = begin(lambda _: None)
+    stored = open_walk(store, dialogue.site_file, Choice(add=True))
+    waiting_m = tuple(stop.place_m for stop in stored.ledger.stops if stop.waiting)
+    assert waiting_m == dialogue.outcome.assessment.review.suggestions_m
+    stored.commit([Step("correct", 25, (0.1, 0.1))])
+    assert open_walk(store, dialogue.site_file, Choice(add=True)).survey_id == 2
+    assert open_walk(store, dialogue.site_file, Choice(add=True, plan=waiting_m)).survey_id == 2
+    other = open_walk(store, dialogue.site_file, Choice(add=True, plan=[(2.0, 0.3)]))
+    assert (other.survey_id, len(other.ledger.stops)) == (None, 26)
+
+
+def test_a_walk_goes_on_at_another_height_and_each_point_keeps_its_own(begin):
+    dialogue, store = begin(lambda _: None)
+    settled(dialogue, "skip", "3")
+    site = replace(dialogue.walk.site, receiver=replace(dialogue.walk.site.receiver, height_m=-0.4))
+    stored = choose_walk(store, site, None)
+    (step,) = steps_of(Survey.of([(0.5, 0.5)], Room(site).measure([(0.5, 0.5)])), -0.4, 25)
+    assert stored.commit([replace(step, kind="record")]) == 2
+    assert store.load(2, site).heights_m.tolist() == [-0.65] * 24 + [-0.4]
 
 
 def test_a_walk_that_another_has_changed_installs_no_map(begin):

@@ -6,15 +6,39 @@ import os
 import select
 import struct
 import subprocess
+import sys
 import termios
 import threading
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import pyte
 
 from tests.support.processes import VLPD, wait_until
+from vlp_daemon.walkthrough.states import BUSY
+from vlp_daemon.walkthrough.typed import parse_request
 from vlp_simulation.board import SimulatedBoard
+
+EXAMPLE_CLIENT = Path(__file__).parents[2] / "examples/survey_client.py"
+#: Changes to the paper's room, so that a drive covers it in a few seconds.
+SMALL_ROOM = {"site": {"x_m": [-1.5, 1.5], "y_m": [-1.5, 1.5]}}
+#: `vlpd`, but content with less than a second of steady light, for tests that walk many points.
+HASTY_VLPD = [
+    sys.executable,
+    "-c",
+    "from vlp_calibration.walk import sampler; sampler.HOLD_S = 0.15;"
+    "from vlp_daemon.cli import main; main()",
+]
+
+
+def settled(dialogue, *typed):
+    """The dialogue, once it has answered this request and done what takes time."""
+    if typed:
+        dialogue.ask(parse_request(" ".join(typed)))
+    while dialogue.state in BUSY:
+        dialogue.advance()
+    return dialogue
 
 
 class PlayedBoard:
@@ -48,14 +72,14 @@ class PlayedBoard:
 class Terminal:
     """A `vlpd` command on a pseudo-terminal, and the screen that it draws."""
 
-    def __init__(self, *arguments, columns=80, lines=24):
+    def __init__(self, *arguments, columns=80, lines=24, program=VLPD):
         self.screen = pyte.Screen(columns, lines)
         self._stream = pyte.ByteStream(self.screen)
         self.fd, child = os.openpty()
         fcntl.ioctl(child, termios.TIOCSWINSZ, struct.pack("4H", lines, columns, 0, 0))
         size = {"COLUMNS": str(columns), "LINES": str(lines)}
         self.process = subprocess.Popen(
-            [*VLPD, *map(str, arguments)],
+            [*program, *map(str, arguments)],
             stdin=child,
             stdout=child,
             stderr=child,

@@ -7,24 +7,28 @@ import subprocess
 import sys
 import termios
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.support.processes import refusal, vlpd, wait_until
 from tests.support.sites import write_site
-from tests.support.walks import PlayedBoard, RemoteRobot, Terminal
+from tests.support.walks import EXAMPLE_CLIENT, HASTY_VLPD, PlayedBoard, RemoteRobot, Terminal
+from vlp_calibration.fitting import fit
 from vlp_calibration.store import SurveyStore
+from vlp_calibration.tables import read_points
+from vlp_calibration.walk.plan import plan_grid
 from vlp_daemon.boards.board import Boards
+from vlp_daemon.commands.calibrate import calibrate
 from vlp_daemon.site.file import load_site
+from vlp_daemon.site.state import install_map
+from vlp_positioning.errors import InputError
 from vlp_positioning.survey import Survey
 from vlp_protocol.planner import propose_frequencies
 from vlp_simulation.room import Room
 from vlp_simulation.rooms import paper_site
 
 ROOM = Room(paper_site())
-EXAMPLE = Path(__file__).parents[2] / "examples/survey_client.py"
 
 
 def light(x_m, y_m):
@@ -99,7 +103,9 @@ def test_remote_commands_keep_to_the_contract(tmp_path, mosquitto, processes):
     site = write_site(tmp_path, broker=mosquitto, board={"offset_m": [0.2, 0.0]})
     robot = RemoteRobot(mosquitto)
     robot.subscriber.publish(robot.COMMANDS, {"id": "old", "do": "skip"}, retain=True)
-    process = processes.start("calibrate", "-c", site, "--remote", "--grid", "3x3")
+    process = processes.start(
+        "calibrate", "-c", site, "--remote", "--grid", "3x3", program=HASTY_VLPD
+    )
     start = robot.wait_until_calibrating()
     assert start == {"done": 0, "skipped": 0, "of": 9, "x": -2.2, "y": -2.2}
     assert "retained" in wait_until(lambda: robot.replies)[0]["reason"]
@@ -145,7 +151,7 @@ def test_a_robot_that_records_onto_a_measured_point_is_told_and_can_undo(
     import_grid(site)
     robot = RemoteRobot(mosquitto)
     with PlayedBoard(load_site(site).boards[0], light(-1.32, -2.2)):
-        processes.start("calibrate", "-c", site, "--remote", "--resume", 1)
+        processes.start("calibrate", "-c", site, "--remote", "--resume", 1, program=HASTY_VLPD)
         robot.wait_until_calibrating()
         wait_until(lambda: robot.subscriber.status["frames"], "frames in the status")
         assert "Point 1 was recorded at" in robot.ask("record", x=-2.2, y=-2.2)["findings"][0]
@@ -159,7 +165,8 @@ def test_a_far_worse_map_needs_force_and_a_repeated_finish_is_answered(
 ):
     site = write_site(tmp_path, broker=mosquitto, positioning={"model": "kappa"})
     import_grid(site)
-    vlpd("fit", "-c", site)
+    site_file, survey = load_site(site), stored(site)
+    install_map(site_file, fit(site_file.site, survey, site_file.settings), 1, survey)
     import_grid(site, noise=0.4)
     good_map = (tmp_path / "state/map.npz").read_bytes()
     robot = RemoteRobot(mosquitto)
@@ -183,8 +190,10 @@ def test_the_example_client_walks_a_practice_room_and_no_state_is_made(
     tmp_path, mosquitto, processes
 ):
     site = write_site(tmp_path, broker=mosquitto)
-    process = processes.start("calibrate", "-c", site, "--remote", "--practice", "--grid", "3x3")
-    client = [sys.executable, EXAMPLE, "rover", "127.0.0.1", str(mosquitto.port)]
+    process = processes.start(
+        "calibrate", "-c", site, "--remote", "--practice", "--grid", "3x3", program=HASTY_VLPD
+    )
+    client = [sys.executable, EXAMPLE_CLIENT, "rover", "127.0.0.1", str(mosquitto.port)]
     said = subprocess.run(client, capture_output=True, text=True, check=True, timeout=120).stdout
     assert said.count("Driving to") == 9 and "Expect half of all fixes" in said
     assert process.wait(30) == 0 and "nothing was kept" in process.output
@@ -209,10 +218,42 @@ def test_the_state_belongs_to_the_folders_owner_even_after_a_kill(tmp_path, proc
     assert {path.stat().st_uid for path in state.iterdir()} == {owner}
 
 
+def test_a_few_points_are_added_to_the_survey_in_use_in_one_step(tmp_path):
+    site = write_site(tmp_path)
+    import_grid(site)
+    (tmp_path / "more.csv").write_text("x,y\n0,0\n")
+    with PlayedBoard(load_site(site).boards[0], light(0.0, 0.0)):
+        options = ("--add", "--points", tmp_path / "more.csv")
+        said = vlpd("calibrate", "-c", site, *options, input="\naccept\n").stdout
+    assert "Point 37 of 37: (0, 0)" in said and "Survey 2 (37 points) and its map are now" in said
+    assert stored(site, 2).points_m.tolist() == [*stored(site).points_m.tolist(), [0.0, 0.0]]
+
+
+def test_the_plan_is_printed_with_no_board_as_a_table_that_can_be_walked(tmp_path, capsys):
+    site = write_site(tmp_path)
+    calibrate(site, grid="4x3", print_plan=True)
+    sheet = capsys.readouterr().out
+    assert "12 points to do in about 5 minutes" in sheet and re.search("# .* 9 +10 +11 +12", sheet)
+    assert not (tmp_path / "state").exists()
+    (tmp_path / "plan.csv").write_text(sheet, encoding="utf-8")
+    read_m = read_points(tmp_path / "plan.csv", paper_site())
+    assert list(map(tuple, read_m.tolist())) == plan_grid(paper_site(), (4, 3))
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
-    [(["--grid", "five"], "as 5x5"), (["--grid", "5x5", "--spacing", "1"], "only one of")],
+    [
+        ({"grid": "five"}, "as 5x5"),
+        ({"grid": "5x5", "spacing": 1.0}, "only one of"),
+        ({"grid": "5x5", "resume": 1}, "give --add too"),
+        ({"grid": "5x5", "drive": True}, "no plan"),
+        ({"start": "0,0,0"}, "with --drive"),
+        ({"start": "1,2", "drive": True}, "X,Y,HEADING"),
+        ({"add": True, "new": True}, "need a stored survey"),
+        ({"add": True, "print_plan": True}, "no survey in use"),
+    ],
 )
-def test_a_wrong_plan_is_refused_before_anything_is_made(tmp_path, options, words):
-    assert words in refusal("calibrate", "-c", write_site(tmp_path), *options)
+def test_wrong_options_are_refused_before_anything_is_made(tmp_path, options, words):
+    with pytest.raises(InputError, match=words):
+        calibrate(write_site(tmp_path), **options)
     assert not (tmp_path / "state").exists()

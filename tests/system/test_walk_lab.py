@@ -2,15 +2,14 @@
 
 import json
 import re
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 from tests.support.broker import Mosquitto
-from tests.support.processes import Processes, vlpd
+from tests.support.processes import Processes, need, vlpd
 from tests.support.sites import write_site
-from tests.support.walks import PlayedBoard, RemoteRobot, Terminal
+from tests.support.walks import HASTY_VLPD, PlayedBoard, RemoteRobot, Terminal
 from vlp_daemon.site.file import load_site
 from vlp_daemon.site.state import survey_in_use
 
@@ -22,6 +21,7 @@ def lab_rows(data):
 
 def walk_at_a_terminal(data, folder):
     site, rows = write_site(folder, data / "lab/site.toml"), lab_rows(data)
+    points = ("--points", data / "lab/survey-25.csv")
 
     def record(terminal, number):
         screen = terminal.wait_for(f"Point {number} of 25: ")
@@ -31,11 +31,11 @@ def walk_at_a_terminal(data, folder):
         terminal.wait_for(f"{number} of 25 points done")
 
     with PlayedBoard(load_site(site).boards[0], rows[0.23, 0.21]) as board:
-        with Terminal("calibrate", "-c", site, "--points", data / "lab/survey-25.csv") as terminal:
+        with Terminal("calibrate", "-c", site, *points, program=HASTY_VLPD) as terminal:
             for number in range(1, 13):
                 record(terminal, number)
             terminal.process.kill()
-        with Terminal("calibrate", "-c", site) as terminal:
+        with Terminal("calibrate", "-c", site, program=HASTY_VLPD) as terminal:
             for number in range(13, 26):
                 record(terminal, number)
             terminal.wait_for("[a]ccept")
@@ -47,6 +47,7 @@ def walk_at_a_terminal(data, folder):
 
 
 def walk_remotely(data, folder):
+    need("mosquitto")
     rows = lab_rows(data)
     with Mosquitto(folder) as mosquitto, Processes(folder) as processes:
         site, robot = write_site(folder, data / "lab/site.toml", mosquitto), RemoteRobot(mosquitto)
@@ -61,13 +62,13 @@ def walk_remotely(data, folder):
             return sent
 
         with PlayedBoard(load_site(site).boards[0]) as board:
-            first = processes.start(*command)
+            first = processes.start(*command, program=HASTY_VLPD)
             robot.wait_until_calibrating()
             sent = [record(number) for number in range(1, 13)]
             first.kill()
             robot.subscriber.wait_for_state("offline")
 
-            second = processes.start(*command)
+            second = processes.start(*command, program=HASTY_VLPD)
             robot.wait_until_calibrating()
             assert robot.send(sent[-1]) == {"id": "p12", "ok": True}
             for number in range(13, 26):
@@ -80,21 +81,9 @@ def walk_remotely(data, folder):
     return site
 
 
-@pytest.fixture(scope="module")
-def walks(data, tmp_path_factory):
-    """Side by side, since each spends half a minute standing still."""
-    if not Mosquitto.PROGRAM:
-        pytest.skip("needs the Debian package mosquitto")
-    with ThreadPoolExecutor() as pool:
-        yield {
-            walk: pool.submit(walk, data, tmp_path_factory.mktemp("walk"))
-            for walk in (walk_at_a_terminal, walk_remotely)
-        }
-
-
 @pytest.mark.parametrize("walk", [walk_at_a_terminal, walk_remotely])
-def test_a_walk_killed_half_way_keeps_every_point_and_maps_the_lab(data, walks, walk):
-    site = walks[walk].result()
+def test_a_walk_killed_half_way_keeps_every_point_and_maps_the_lab(data, tmp_path, walk):
+    site = walk(data, tmp_path)
     _, survey = survey_in_use(load_site(site))
     stored = zip(map(tuple, survey.points_m.tolist()), survey.rss.tolist(), strict=True)
     assert dict(stored) == lab_rows(data) and len(survey) == 25

@@ -128,6 +128,8 @@ def _reviewing(dialogue: Dialogue, asked: Question | None, size: Size) -> list[s
     body = beside(plan, ["", *bullets(findings, size.width - len(plan[0]) - 2)])
     if len(body) > rows:
         body = bullets(findings, size.width)
+    if len(body) > rows > 0:
+        body[rows - 1] = "… and more, which a taller terminal or `vlpd report` shows."
     return page(head + body, foot, size.height)
 
 
