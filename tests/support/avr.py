@@ -1,6 +1,8 @@
 """Builds the reference firmware, and runs it under simavr with light on its ADC pin."""
 
 import json
+import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from tests.support.light import square_waves
 from tests.support.processes import need
 
 FIRMWARE = Path(__file__).parents[2] / "firmware_protocol" / "firmware"
+ARDUINO = Path("/usr/share/arduino")
 CLOCK_HZ = 16_000_000
 VOLTAGES_PER_S = CLOCK_HZ // 250
 MILLIVOLTS_PER_COUNT = 5000 / 1023
@@ -28,6 +31,29 @@ def build_firmware(folder, target, **settings):
     if done.returncode:
         raise RuntimeError(done.stderr)
     return folder / f"{target}.elf"
+
+
+def build_sketch(folder, example, lines=()):
+    """The ELF file of one of the library's examples. Each of `lines` replaces its namesake."""
+    builder = need("arduino-builder")
+    if not (ARDUINO / "hardware" / "arduino" / "avr").is_dir():
+        pytest.skip("needs the Debian package arduino-core-avr")
+    shutil.copytree(FIRMWARE, folder / "libraries" / "Vlpd")
+    sketch = folder / "libraries" / "Vlpd" / "examples" / example / f"{example}.ino"
+    for line in lines:
+        start = line.split(" = ")[0]
+        (old,) = (each for each in sketch.read_text().splitlines() if each.startswith(start))
+        sketch.write_text(sketch.read_text().replace(old, line))
+    (folder / "build").mkdir()
+    command = [builder, "-hardware", ARDUINO / "hardware", "-hardware", f"{ARDUINO}-builder"]
+    command += ["-tools", "/usr/bin", "-libraries", folder / "libraries", "-warnings", "all"]
+    # Debian 12's Arduino core uses a macro that its own avr-gcc 5.4 defines only for C.
+    command += ["-prefs", "compiler.cpp.extra_flags=-DDECIMAL_DIG=__DECIMAL_DIG__"]
+    command += ["-fqbn", "arduino:avr:uno", "-build-path", folder / "build", sketch]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode or re.search(r"Vlpd/.*warning", done.stdout + done.stderr):
+        raise RuntimeError(done.stdout + done.stderr)
+    return folder / "build" / f"{example}.ino.elf"
 
 
 def build_simulator(folder):
@@ -67,6 +93,13 @@ def pin_voltage(frequencies_hz, rss_by_frame, **light):
 
 def run(simulator, elf, voltage, uart=subprocess.PIPE, speed=None):
     """The bytes that the UART sent, unless they go to the descriptor `uart`, and the statistics."""
-    command = [simulator, elf, *([str(speed)] if speed else [])]
+    command = [simulator, elf, str(speed or 1e9), *_addresses(elf, "queued", "taken")]
     done = subprocess.run(command, input=voltage, stdout=uart, stderr=subprocess.PIPE, check=True)
     return done.stdout, json.loads(done.stderr)
+
+
+def _addresses(elf, *variables):
+    """In RAM, of those that the program has."""
+    symbols = subprocess.check_output(["avr-nm", elf], text=True)
+    found = [re.search(rf"^0080(\w+) . {name}\b", symbols, re.MULTILINE) for name in variables]
+    return [str(int(each[1], 16)) for each in found if each]

@@ -35,12 +35,14 @@ void vlp_demod_init(vlp_demod *demod, vlp_tone *tones, const float *frequencies_
     demod->led_count = led_count;
     demod->window = window;
     demod->window_step = UINT32_MAX / window;
-    demod->adc_max = (uint16_t)((1u << adc_bits) - 1);
+    /* An amplifier stops some 25 mV short of its supply, so it clips inside the top 64th. */
+    const uint16_t counts = (uint16_t)(1u << adc_bits);
+    demod->clips_from = (uint16_t)(counts - counts / 64);
     demod->gain = (int16_t)(1 << (VLP_MAX_ADC_BITS - adc_bits));
     for (uint16_t i = 0; i < 256; i++)
         demod->sine[i] = (int8_t)lroundf(SINE_PEAK * sinf(TWO_PI / 256 * (float)i));
     for (uint8_t led = 0; led < led_count; led++)
-        tones[led].step = (uint32_t)(frequencies_hz[led] / sample_rate_hz * TURN);
+        tones[led].step = (uint32_t)(fmodf(frequencies_hz[led] / sample_rate_hz, 1) * TURN);
 }
 
 bool vlp_demod_add(vlp_demod *demod, uint16_t sample)
@@ -49,7 +51,7 @@ bool vlp_demod_add(vlp_demod *demod, uint16_t sample)
         demod->started = true;
         demod->ambient = sample;
     }
-    if (sample == 0 || sample >= demod->adc_max)
+    if (sample == 0 || sample >= demod->clips_from)
         demod->clipped = true;
 
     /* With the ambient light taken off first, the table's rounding cannot leak it into a tone. */

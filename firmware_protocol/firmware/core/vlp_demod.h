@@ -23,7 +23,7 @@ typedef struct {
     vlp_tone *tones;
     uint8_t led_count;
     uint16_t window, filled;
-    uint16_t adc_max;
+    uint16_t clips_from;
     int16_t gain;     /* brings a reading up to VLP_MAX_ADC_BITS */
     uint16_t ambient; /* the mean of the window before */
     uint32_t sample_sum, weight_sum;
@@ -32,7 +32,7 @@ typedef struct {
     int8_t sine[256];
 } vlp_demod;
 
-/* `tones` is the caller's storage, one per LED. Frequencies are under half the sample rate. */
+/* `tones` is the caller's storage, one per LED. A frequency may be undersampled. */
 void vlp_demod_init(vlp_demod *demod, vlp_tone *tones, const float *frequencies_hz,
                     uint8_t led_count, float sample_rate_hz, uint16_t window, uint8_t adc_bits);
 
@@ -40,7 +40,7 @@ void vlp_demod_init(vlp_demod *demod, vlp_tone *tones, const float *frequencies_
 bool vlp_demod_add(vlp_demod *demod, uint16_t sample);
 
 /* Writes each LED's peak amplitude in ADC counts, and starts a new window.
- * True if a sample touched either end of the ADC's range, which spoils every amplitude. */
+ * True if a sample was 0 or in the top 64th of the ADC's range, which spoils every amplitude. */
 bool vlp_demod_finish(vlp_demod *demod, float *rss);
 
 #ifdef __cplusplus
