@@ -1,10 +1,11 @@
-"""The flash, RAM and cycles that the reference firmware uses, counted under simavr.
+"""The reference firmware under simavr: its flash, RAM and cycles, and the accuracy that it gives.
 
 python benchmarks/firmware.py
 """
 
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
@@ -12,10 +13,18 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 from tests.support import avr
+from tests.support.firmware_room import SURVEY_POINTS_M, FirmwareRoom
 from tests.support.streams import decode, stream_spec
+from vlp_calibration.fitting import fit
+from vlp_positioning.estimator import Estimator
+from vlp_positioning.scoring import score
+from vlp_positioning.survey import Survey
 from vlp_protocol.planner import REFERENCE_SAMPLE_RATE_HZ, REFERENCE_WINDOW_S, propose_frequencies
 
-FRAMES = 200
+FRAMES = 50
+SURVEYS, PLACES_EACH = 4, 150
+# The best plans with no regard for flicker: the peer that the low-risk plans must match.
+SLOW_PLANS_HZ = {4: [430, 549, 643, 1139], 8: [452, 546, 639, 782, 1041, 1177, 1519, 1748]}
 
 
 def receiver_row(simulator, folder, leds):
@@ -33,6 +42,21 @@ def receiver_row(simulator, folder, leds):
     )
 
 
+def accuracy_row(simulator, folder, plan_hz):
+    """Each survey and its random places are measured by the firmware, one frame at each."""
+    room = FirmwareRoom(plan_hz)
+    elf, fixes = room.build(folder), []
+    site = replace(room.site, receiver=replace(room.site.receiver, noise_sd=None, area_cm2=None))
+    truth_m = np.random.default_rng(2).uniform(-2.5, 2.5, (SURVEYS, PLACES_EACH, 2))
+    for seed, places_m in enumerate(truth_m):
+        survey = Survey.of(SURVEY_POINTS_M, room.measure(simulator, elf, SURVEY_POINTS_M, 2 * seed))
+        estimator = Estimator(site, fit(site, survey))
+        fixes += map(estimator.locate, room.measure(simulator, elf, places_m, 2 * seed + 1))
+    found = score(fixes, truth_m.reshape(-1, 2))
+    band = f"{min(plan_hz):g} to {max(plan_hz):g} Hz"
+    return f"| {len(plan_hz)} | {band} | {100 * found.median_m:.2f} | {100 * found.p90_m:.2f} |"
+
+
 def main(folder):
     simulator = avr.build_simulator(folder)
     print("| program | flash | RAM + stack | cycles a sample | between samples | whole frames |")
@@ -41,6 +65,11 @@ def main(folder):
         print(receiver_row(simulator, folder, leds))
     flash, ram = avr.memory_bytes(avr.build_firmware(folder, "flicker"))
     print(f"| flicker | {flash} | {ram} | | | |")
+    print("\n| LEDs | frequencies | median, cm | 90th percentile, cm |\n|---|---|---|---|")
+    for leds, slow_hz in SLOW_PLANS_HZ.items():
+        low_risk_hz = propose_frequencies(leds, REFERENCE_SAMPLE_RATE_HZ, REFERENCE_WINDOW_S)
+        for plan_hz in (low_risk_hz, slow_hz):
+            print(accuracy_row(simulator, folder, plan_hz), flush=True)
 
 
 if __name__ == "__main__":

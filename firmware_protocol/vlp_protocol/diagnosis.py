@@ -1,7 +1,5 @@
 """The words for a stream that does not fit. They stay the same for as long as the fault lasts."""
 
-from enum import Enum
-
 GARBAGE = (
     "the board sends garbage, most likely from a wrong baud rate. Set baud in the site "
     "file to the firmware's. If it is right, check the wiring, that the port is the "
@@ -21,16 +19,3 @@ def wrong_led_count(sent: int, expected: int) -> str:
         f"wrong number of LEDs: the board sends {sent}, but the site file lists {expected}. "
         "Give the firmware and the site file the same LEDs, in the same order."
     )
-
-
-class Look(Enum):
-    """Only until the doctor calls `formats.recognise`."""
-
-    GARBAGE = 0
-    READABLE = 1
-
-
-def look_at(data: bytes, expected: str) -> Look:
-    from vlp_protocol.formats import recognise
-
-    return Look.READABLE if recognise(data) else Look.GARBAGE

@@ -2,11 +2,16 @@
 
 import pytest
 
+from tests.support.processes import wait_until
 from tests.support.streams import decode, encode, stream_spec
+from vlp_daemon.boards.board import Boards
+from vlp_daemon.commands.init import init
+from vlp_daemon.site.file import load_site
 from vlp_protocol import Frame, make_decoder
 from vlp_protocol.codec import Decoder, Encoder
 from vlp_protocol.formats import FORMATS, SerialFormat
 from vlp_protocol.splitter import Splitter
+from vlp_simulation.board import SimulatedBoard
 
 
 class HexDecoder(Decoder):
@@ -47,6 +52,17 @@ def toy(monkeypatch):
         opening=b"#",
     )
     monkeypatch.setitem(FORMATS, "hex", row)
+
+
+def test_one_row_gives_a_site_file_a_simulated_board_and_frames_from_its_port(toy, tmp_path):
+    init(tmp_path / "site.toml", stream_format="hex", simulated=True)
+    assert '"hex": a toy.' in (tmp_path / "site.toml").read_text().replace("\n# ", " ")
+    (config,) = load_site(tmp_path / "site.toml").boards
+    with SimulatedBoard(config.port, config.stream) as board, Boards([config]) as boards:
+        assert board.wait_for_reader(30)
+        board.send([10, 200, 30, 77], 0.0)
+        (reading,) = wait_until(lambda: boards.poll(0.05))
+    assert reading.frame.rss == (10, 200, 30, 77)
 
 
 def test_a_new_format_names_a_board_of_another_and_is_named_by_the_others(toy):

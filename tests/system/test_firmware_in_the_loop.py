@@ -7,24 +7,11 @@ import numpy as np
 import pytest
 
 from tests.support import avr
+from tests.support.firmware_room import SURVEY_POINTS_M, FirmwareRoom
 from tests.support.processes import vlpd, wait_until
-from tests.support.rooms import errors_m, grid_survey, write_table
+from tests.support.rooms import errors_m, write_table
 from tests.support.sites import paper_room, write_site
-from tests.support.streams import decode, stream_spec
 from vlp_protocol.planner import REFERENCE_SAMPLE_RATE_HZ, REFERENCE_WINDOW_S, propose_frequencies
-from vlp_simulation.room import Room
-from vlp_simulation.rooms import paper_site
-
-PLAN_HZ = propose_frequencies(4, REFERENCE_SAMPLE_RATE_HZ, REFERENCE_WINDOW_S)
-# An amplifier that puts the brightest place in the room at four fifths of the ADC's range.
-COUNTS_PER_WATT = 6e5
-# Hann-weighted over 800 samples, this leaves the paper's noise in each frame.
-SAMPLE_NOISE_COUNTS = 9.15e-7 * COUNTS_PER_WATT * np.sqrt(800 / 3)
-
-
-def light_at(points_m, seed):
-    rss = COUNTS_PER_WATT * Room(paper_site()).mean_rss(points_m)
-    return avr.pin_voltage(PLAN_HZ, rss, mains=60, noise=SAMPLE_NOISE_COUNTS, seed=seed)
 
 
 @pytest.fixture
@@ -38,10 +25,13 @@ def uart(tmp_path):
     os.close(host_end)
 
 
-def test_the_firmware_locates_within_5_cm_in_the_papers_room(tmp_path, mosquitto, processes, uart):
-    simulator, elf = avr.build_simulator(tmp_path), avr.build_firmware(tmp_path, "receiver")
+@pytest.mark.parametrize("count", [4, 8])
+def test_the_firmware_locates_within_3_cm(tmp_path, mosquitto, processes, uart, count):
+    room = FirmwareRoom(propose_frequencies(count, REFERENCE_SAMPLE_RATE_HZ, REFERENCE_WINDOW_S))
+    simulator, elf = avr.build_simulator(tmp_path), room.build(tmp_path)
     leds = [
-        led | {"frequency_hz": hz} for led, hz in zip(paper_room()["led"], PLAN_HZ, strict=True)
+        paper_room()["led"][0] | {"id": led.id, "position_m": led.position_m, "frequency_hz": hz}
+        for led, hz in zip(room.site.leds, room.plan_hz, strict=True)
     ]
     receiver = {"noise_sd": None, "area_cm2": None}
     site = write_site(
@@ -49,14 +39,12 @@ def test_the_firmware_locates_within_5_cm_in_the_papers_room(tmp_path, mosquitto
     )
 
     # The survey too is what the firmware measured: one frame at each of 100 points.
-    points_m = grid_survey(10).points_m
-    sent, _ = avr.run(simulator, elf, light_at(points_m, seed=1))
-    rss = np.array([frame.rss for frame in decode(stream_spec("binary", PLAN_HZ), sent)[0]])
-    vlpd("survey", "import", write_table(tmp_path / "survey.csv", points_m, rss), "-c", site)
+    rss = room.measure(simulator, elf, SURVEY_POINTS_M, seed=1)
+    vlpd("survey", "import", write_table(tmp_path / "survey.csv", SURVEY_POINTS_M, rss), "-c", site)
     vlpd("fit", "-c", site)
 
     truth_m = np.random.default_rng(2).uniform(-2.5, 2.5, (100, 2))
-    light = light_at(truth_m, seed=3)
+    light = room.light_at(truth_m, seed=3)
     subscriber = mosquitto.subscribe()
     processes.start("run", "-c", site)
     subscriber.wait_for_state("no-board", "open but silent")
@@ -68,4 +56,4 @@ def test_the_firmware_locates_within_5_cm_in_the_papers_room(tmp_path, mosquitto
     wrong_m[seqs] = errors_m(subscriber.poses, truth_m[seqs])
     median_m, p90_m = np.percentile(wrong_m, [50, 90], method="higher")
     print(f"{len(seqs)} poses of 100 frames, median {median_m:.4f} m, 90th {p90_m:.4f} m")
-    assert median_m <= 0.05
+    assert median_m <= 0.03
