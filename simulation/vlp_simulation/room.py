@@ -1,10 +1,13 @@
 """What a photodiode reads anywhere in a site: the paper's channel, then the board's limits."""
 
+from dataclasses import replace
+from itertools import compress
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import Floats, Receiver, Site
+from vlp_positioning.geometry import Floats, Led, Receiver, Site
 from vlp_positioning.maps.channel import Walls, direct_gain
 
 # About the ratio in the paper's room at 20 W.
@@ -22,6 +25,7 @@ class Room:
     RSS is in watts where the site gives every LED's power and the photodiode's area. Otherwise it
     is in counts, scaled to sit well within the receiver's `floor`, `ceiling` and `noise_sd`. With
     the `adc_range` of a bare ADC, it is scaled so that all the LEDs' flicker together fits in that.
+    An LED that is not enabled needs no place, and is dark without one.
     """
 
     def __init__(
@@ -33,6 +37,8 @@ class Room:
     ) -> None:
         _check(site, reflectance)
         self.site = site
+        self._lit = np.array([_is_overhead(led, site) for led in site.leds])
+        self._lamps = site = replace(site, leds=tuple(compress(site.leds, self._lit)))
         self._walls = Walls(site, reflectance)
         self._random = np.random.default_rng(seed)
         self._powers = _powers_w(site)
@@ -46,7 +52,10 @@ class Room:
     def mean_rss(self, points_m: ArrayLike) -> Floats:
         """The light at (x, y) points before noise, floor and ceiling, shape (points, LEDs)."""
         places_m = np.asarray(points_m, dtype=float).reshape(-1, 2)
-        return self._powers * (direct_gain(places_m, self.site) + self._walls.gain(places_m))
+        gain = direct_gain(places_m, self._lamps) + self._walls.gain(places_m)
+        rss = np.zeros((len(places_m), len(self._lit)))
+        rss[:, self._lit] = self._powers * gain
+        return rss
 
     def measure(self, points_m: ArrayLike) -> Floats:
         """One noisy frame at each point: shape (LEDs,) for one point, (points, LEDs) for many."""
@@ -66,17 +75,21 @@ class Room:
         return rss >= (np.inf if ceiling is None else ceiling)
 
 
+def _is_overhead(led: Led, site: Site) -> bool:
+    return led.position_m is not None and led.position_m[2] > site.receiver.height_m
+
+
 def _check(site: Site, reflectance: float) -> None:
     if not 0 <= reflectance <= 1:
         raise InputError(f"The reflectance is {reflectance:g}. Give a number from 0 to 1.")
-    if unplaced := [led.id for led in site.leds if led.position_m is None]:
+    if unplaced := [led.id for led in site.leds if led.enabled and led.position_m is None]:
         raise InputError(
             f"A simulated room needs every LED's place, and {', '.join(unplaced)} "
             f"{'has' if len(unplaced) == 1 else 'have'} none. "
             "Add position_m = [x, y, z] to each [[led]]."
         )
     for led in site.leds:
-        if led.position_m and led.position_m[2] <= site.receiver.height_m:
+        if led.enabled and led.position_m and not _is_overhead(led, site):
             raise InputError(
                 f"{led.id} is at z = {led.position_m[2]:g} m, not above the photodiode at "
                 f"{site.receiver.height_m:g} m. Correct its position_m, or height_m."

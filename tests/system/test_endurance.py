@@ -8,9 +8,15 @@ from vlp_simulation.faults import Fault
 
 def test_a_short_soak_accepts_no_damaged_frame_and_leaks_nothing(tmp_path):
     need("mosquitto")
-    figures = soak(tmp_path, frames=2400, rate_hz=300, chance=0.005, upset_every=600)
+    figures = soak(tmp_path, frames=2400, chance=0.002, upset_every=500, episode_s=0.3)
     assert failures(figures) == []
-    assert set(figures["faults"]) == {*Fault, "reload", "broker restart", "broker stall"}
+    assert set(figures["faults"]) == {
+        *Fault,
+        "reload",
+        "broker restart",
+        "broker stall",
+        "darkness",
+    }
     assert figures["frames accepted"] > 1200
 
 

@@ -1,10 +1,9 @@
 """`vlpd replay`: be the site's board, and play a table, a recording or raw bytes once."""
 
-import time
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated, BinaryIO
 
@@ -13,24 +12,25 @@ import typer
 
 from vlp_calibration.tables import Table, read_table
 from vlp_calibration.text_files import open_input
-from vlp_daemon.boards.recording import Chunk, Recording, is_recording
+from vlp_daemon.boards.recording import Chunk, RecordedOdometry, Recording, is_recording
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
+from vlp_daemon.commands.playback import Cue, OdometryCue, OdometrySender, paced, play
 from vlp_daemon.commands.stopping import positive, until_stopped
 from vlp_daemon.logs import log
+from vlp_daemon.mqtt.link import BrokerLink
+from vlp_daemon.mqtt.odometry_message import BadMessageError, OdometryMessage, parse_odometry
 from vlp_daemon.site.file import BoardConfig, SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats
 from vlp_positioning.tracking import TOP_SPEED_M_S
-from vlp_protocol.formats import FORMATS, make_decoder, make_encoder
+from vlp_protocol.formats import FORMATS, make_encoder
 from vlp_protocol.stream import StreamSpec
 from vlp_simulation.board import SimulatedBoard
 
 _TABLE_RATE_HZ = 10.0
-_LONGEST_GAP_S = 3600.0
+_LONGEST_GAP_S = 3600.0  # Nobody means to wait longer for the next frame.
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 _READ_BYTES = 4096
-# Shorter than nearly any frame, so that frames are paced one by one.
-_PACING_BYTES = 8
 
 
 def replay(
@@ -48,9 +48,12 @@ def replay(
     raw: Annotated[bool, typer.Option("--raw", help="Send the file's bytes as they are.")] = False,
     columns: ColumnsOption = None,
 ) -> None:
-    """Play a file as the site's board, and exit once it is read."""
+    """Play a file as the site's board, and exit once it is read.
+
+    Odometry in the file goes to the site file's broker.
+    """
     site_file = load_site(config)
-    configs = site_file.need_boards()[:1]
+    configs, has_odometry = site_file.need_boards()[:1], False
     with until_stopped(), ExitStack() as stack:
         is_table = not raw and not is_recording(file)
         if is_table:
@@ -58,16 +61,21 @@ def replay(
             times_s = _times_s(table, rate, file)
             if site_file.settings.tracking:
                 _warn_of_jumps(table, times_s)
-            chunks = _table_chunks(table, times_s, configs[0].stream)
+            cues = _table_cues(table, times_s, configs[0].stream)
+            has_odometry = table.odometry is not None
         elif raw:
-            chunks = _raw_chunks(stack.enter_context(open_input(file)), configs[0].stream)
+            cues = _raw_chunks(stack.enter_context(open_input(file)), configs[0].stream)
         else:
             recording = Recording(file)
-            configs, chunks = _recorded_boards(recording, site_file), recording.chunks()
+            configs, cues = _recorded_boards(recording, site_file), _recorded_cues(recording)
+            has_odometry = recording.has_odometry
         if rate and not is_table:
-            chunks = _paced(chunks, [board.stream for board in configs], rate)
+            cues = paced(cues, [board.stream for board in configs], rate)
+        # A file that holds nothing readable is refused now, and not once a reader has come.
+        first = list(islice(cues, 1))
+        wheels = _odometry_sender(site_file, stack) if has_odometry else None
         boards = [SimulatedBoard(board.port, board.stream, greet=is_table) for board in configs]
-        _play(chunks, [stack.enter_context(board) for board in boards])
+        play(chain(first, cues), [stack.enter_context(board) for board in boards], wheels)
         log.info("Played %s to its end.", file)
 
 
@@ -104,15 +112,29 @@ def _warn_of_jumps(table: Table, times_s: Floats) -> None:
         )
 
 
-def _table_chunks(table: Table, times_s: Floats, spec: StreamSpec) -> Iterator[Chunk]:
+def _table_cues(table: Table, times_s: Floats, spec: StreamSpec) -> Iterator[Cue]:
     log.info("Playing %d rows, which take %.1f s.", len(table), times_s[-1])
     encoder = make_encoder(spec)
-    for time_s, rss in zip(times_s.tolist(), table.rss, strict=True):
-        if data := encoder.encode(rss.tolist(), time_s):
+    for row, time_s in enumerate(times_s.tolist()):
+        if message := _odometry_of(table, row):
+            yield OdometryCue(time_s, message)
+        if data := encoder.encode(table.rss[row].tolist(), time_s):
             yield Chunk(time_s, 0, data)
 
 
-def _raw_chunks(file: BinaryIO, spec: StreamSpec) -> Iterator[Chunk]:
+def _odometry_of(table: Table, row: int) -> OdometryMessage | None:
+    if table.odometry is None or not np.isfinite(table.odometry[row]).all():
+        return None
+    (x_m, y_m, heading_rad), roll_rad, pitch_rad = table.odometry[row].tolist(), None, None
+    if table.attitude_rad is not None and np.isfinite(table.attitude_rad[row]).all():
+        roll_rad, pitch_rad = table.attitude_rad[row].tolist()
+    # Not validated, since it is for the reader to judge what a robot sends.
+    return OdometryMessage.model_construct(
+        x=x_m, y=y_m, heading=heading_rad, roll=roll_rad, pitch=pitch_rad
+    )
+
+
+def _raw_chunks(file: BinaryIO, spec: StreamSpec) -> Iterator[Cue]:
     yield Chunk(0.0, 0, FORMATS[spec.format].opening)
     for data in iter(partial(file.read, _READ_BYTES), b""):
         yield Chunk(0.0, 0, data)
@@ -137,44 +159,33 @@ def _recorded_boards(recording: Recording, site_file: SiteFile) -> tuple[BoardCo
     return tuple(by_id[recorded.id] for recorded in recording.boards)
 
 
-def _paced(chunks: Iterable[Chunk], specs: Sequence[StreamSpec], rate_hz: float) -> Iterator[Chunk]:
-    """The same bytes, timed so that each board completes `rate_hz` frames a second."""
-    decoders = [make_decoder(spec) for spec in specs]
-    frames: Counter[int] = Counter()
-    for _, board, data in chunks:
-        sent = 0
-        for start in range(0, len(data), _PACING_BYTES):
-            end = start + _PACING_BYTES
-            if completed := decoders[board].feed(data[start:end]):
-                yield Chunk(frames[board] / rate_hz, board, data[sent:end])
-                frames[board] += len(completed)
-                sent = end
-        if sent < len(data) or not data:
-            yield Chunk(frames[board] / rate_hz, board, data[sent:])
+def _recorded_cues(recording: Recording) -> Iterator[Cue]:
+    latest_s = skipped_s = 0.0
+    for entry in recording.entries():
+        if (gap_s := entry.time_s - latest_s) > _LONGEST_GAP_S:
+            log.warning("Skipping %.0f s in which nothing was recorded.", gap_s)
+            skipped_s += gap_s
+        latest_s = max(latest_s, entry.time_s)
+        entry = entry._replace(time_s=entry.time_s - skipped_s)
+        yield entry if isinstance(entry, Chunk) else _as_late_as_it_was(entry)
 
 
-def _play(chunks: Iterable[Chunk], boards: Sequence[SimulatedBoard]) -> None:
-    """Keeps to the chunks' times, but stands still while a board has no reader."""
-    for board in boards:
-        _await_reader(board)
-    started_s = time.monotonic()
-    heard_from = set()
-    for time_s, index, data in chunks:
-        board = boards[index]
-        time.sleep(max(started_s + time_s - time.monotonic(), 0.0))
-        if not data and index in heard_from:  # The port was lost here, so lose it again.
-            board.wait_until_read()
-            board.unplug()
-            board.plug()
-        if data:
-            heard_from.add(index)
-        while not board.send_bytes(data):
-            _await_reader(board)
-            started_s = time.monotonic() - time_s
-    for board in boards:
-        board.wait_until_read()
+def _as_late_as_it_was(entry: RecordedOdometry) -> OdometryCue:
+    try:
+        message = parse_odometry(entry.payload)
+    except BadMessageError:
+        return OdometryCue(entry.time_s, entry.payload)
+    lag_s = None if message.time is None else entry.unix_s - message.time
+    return OdometryCue(entry.time_s, message, lag_s)
 
 
-def _await_reader(board: SimulatedBoard) -> None:
-    log.info("Waiting for a reader at %s, such as `vlpd run` or `vlpd monitor`.", board.port)
-    board.wait_for_reader()
+def _odometry_sender(site_file: SiteFile, stack: ExitStack) -> OdometrySender | None:
+    if site_file.mqtt is None:
+        log.warning("The odometry is not played, since %s has no [mqtt].", site_file.path)
+        return None
+    sender = OdometrySender(stack.enter_context(BrokerLink(site_file.mqtt)), site_file)
+    if sender.link.wait_for_connection():
+        log.info("Odometry is on %s.", sender.topic)
+    else:
+        log.warning("%s Until then, the odometry is left out.", sender.link.problem or "No broker.")
+    return sender

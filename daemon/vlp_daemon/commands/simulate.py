@@ -15,6 +15,7 @@ import typer
 
 from vlp_calibration.tables import write_survey
 from vlp_daemon.commands.options import SiteOption
+from vlp_daemon.commands.playback import OdometrySender
 from vlp_daemon.commands.stopping import DurationOption, positive, ticks, until_stopped
 from vlp_daemon.logs import ChangeLog, log
 from vlp_daemon.mqtt.link import BrokerLink
@@ -109,7 +110,9 @@ def simulate(
         link = stack.enter_context(BrokerLink(site_file.need_mqtt())) if odometry_rate else None
         if link and odometry_rate:
             wheels = Wheels(WheelErrors.drawn(seed, slips / 100), seed)
-            robot.add_wheels(wheels, partial(_publish, link, site_file), odometry_rate)
+            robot.add_wheels(
+                wheels, partial(_publish, OdometrySender(link, site_file)), odometry_rate
+            )
             start = ",".join(f"{number:.3f}" for number in robot.place_at(0.0).pose)
             log.info(
                 "Odometry goes to %s. The robot starts at %s.", site_file.odometry_topic, start
@@ -121,11 +124,9 @@ def simulate(
         _keep_company(robot, link, duration, truth)
 
 
-def _publish(link: BrokerLink, site_file: SiteFile, monotonic_s: float, pose: Pose) -> None:
+def _publish(sender: OdometrySender, monotonic_s: float, pose: Pose) -> None:
     x_m, y_m, heading_rad = pose
-    unix_s = time.time() - (time.monotonic() - monotonic_s)
-    message = OdometryMessage(time=unix_s, x=x_m, y=y_m, heading=heading_rad)
-    link.send_raw(site_file.odometry_topic, message.payload())
+    sender.send(OdometryMessage(x=x_m, y=y_m, heading=heading_rad), monotonic_s)
 
 
 def _room(site_file: SiteFile, reflectance: float, seed: int) -> Room:

@@ -29,9 +29,10 @@ _MOST_POSES = 2000
 _PANEL_WIDTH = 30
 _COLOURS = {
     "•": "cyan",
+    "○": "yellow",
     "[●→↗↑↖←↙↓↘]": "bold green",
     r"\b(good|locating)\b": "green",
-    r"\b(degraded|calibrating)\b": "yellow",
+    r"\b(degraded|coasting|calibrating)\b": "yellow",
     r"\b(none|offline|no-fix|no-board|no-map)\b": "red",
 }
 
@@ -90,7 +91,7 @@ class _View:
         marks = []
         for arrived_s, pose in self.poses:
             if now_s - arrived_s < _TRAIL_S and (place_m := position_m(pose)):
-                marks.append(Mark(place_m, "•"))
+                marks.append(Mark(place_m, "○" if pose["coasting"] else "•"))
         marks += led_marks(self._site)
         panel = []
         if self.poses:
@@ -120,6 +121,8 @@ def _facts(pose: Pose) -> dict[str, str]:
         facts["within"] = f"{100 * radius95_m(pose):.1f} cm (95%)"
     if pose["heading"] is not None:
         facts["heading"] = f"{math.degrees(pose['heading']):.0f} deg"
+    if pose["coasting"]:
+        facts["coasting"] = "on odometry"
     facts["LEDs"] = str(pose["leds_used"])
     if pose["leds_rejected"]:
         facts["rejected"] = ",".join(pose["leds_rejected"])

@@ -30,6 +30,7 @@ STALLED_S = 1.0  # Far beyond any round trip on a working network.
 RETRY_S = 0.25
 RETRY_REFUSED_S = 1.0  # Slower, since each refusal is a line in the broker's log.
 _TICK_S = 0.05
+_FIRST_ATTEMPT_S = 5.0  # Room for a login in each version of MQTT.
 _FAREWELL_S = 1.0
 _MOST_UNREAD = 1000  # Five seconds of the fastest odometry.
 _ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
@@ -53,7 +54,7 @@ class Delivery(NamedTuple):
 
 
 class BrokerLink:
-    """Publishes and subscribes under vlp/<robot>/. No method waits for the network.
+    """Publishes and subscribes under vlp/<robot>/, without waiting for the network.
 
     With `offline`, the link speaks for the robot: that status is its last will and its last word.
     Without, it is an onlooker.
@@ -130,6 +131,13 @@ class BrokerLink:
             if denials:
                 return f"vlpd may not {' or '.join(denials)}, says {broker}. Check its ACL."
             return None
+
+    def wait_for_connection(self) -> bool:
+        """The one method that waits: until the first attempt to connect has ended, either way."""
+        deadline_s = time.monotonic() + _FIRST_ATTEMPT_S
+        while not (self.connected or self.problem) and time.monotonic() < deadline_s:
+            time.sleep(_TICK_S / 5)
+        return self.connected
 
     def listen(self, topic: str) -> deque[Delivery]:
         """Where the newest messages on this whole topic will gather. Retained ones are left out."""

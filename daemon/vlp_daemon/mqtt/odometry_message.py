@@ -2,7 +2,7 @@
 
 import json
 import math
-from typing import Annotated, Self
+from typing import Annotated
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, ValidationError
 
@@ -32,9 +32,6 @@ class OdometryMessage(_Json):
     heading: Value
     roll: Value | None = None
     pitch: Value | None = None
-
-    def later_by(self, shift_s: float) -> Self:
-        return self if self.time is None else self.model_copy(update={"time": self.time + shift_s})
 
     def payload(self) -> bytes:
         return self.model_dump_json(exclude_none=True).encode()

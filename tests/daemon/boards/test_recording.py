@@ -66,7 +66,7 @@ def test_a_damaged_line_costs_only_itself_and_is_reported(tmp_path, caplog, dama
 @pytest.mark.parametrize(
     ("header", "cause"),
     [
-        (b'{"vlpd_recording": 2}\n', "format 2, from a newer vlpd"),
+        (b'{"vlpd_recording": 3}\n', "format 3, from a newer vlpd"),
         (HEADER[:40], "line 1: the recording's header is damaged"),
     ],
 )
