@@ -3,7 +3,8 @@
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import cache
 from typing import NamedTuple
 
 
@@ -47,6 +48,15 @@ _RESERVED = {
 _UNRESERVED = {
     **dict.fromkeys(ODOMETRY[:2], METRES_PER_UNIT),
     **dict.fromkeys([ODOMETRY[2], *ATTITUDE, "heading"], RADIANS_PER_UNIT),
+    "time": SECONDS_PER_UNIT,
+    "nanosec": {},
+    "place_sd": METRES_PER_UNIT,
+    "located": {},
+}
+# What loggers call these columns. PlotJuggler writes __time, and ROS splits a stamp in two.
+_SYNONYMS = {
+    "time": "timestamp time_stamp stamp __time datetime date_time sec secs seconds millis micros",
+    "nanosec": "nsec nsecs",
 }
 _RSS_UNITS = re.compile(r"[mμunp]?[wva]|counts?|adc|lsb|lux|lx|rss|db[a-zμ]*")
 _BRACKETED = re.compile(r"(.*?)_?[(\[{]_?(?:in_)?(.*?)_?[)\]}]")
@@ -69,7 +79,19 @@ class ColumnNames:
         of_leds = [*led_ids, *(f"{led_id}_sd" for led_id in led_ids)]
         taken = {name.casefold() for name in of_leds}
         self._units = _RESERVED | {n: units for n, units in _UNRESERVED.items() if n not in taken}
-        self._names = {name.casefold(): name for name in [*self._units, *of_leds]}
+        self._names = {
+            word: name
+            for name, words in _SYNONYMS.items()
+            if name in self._units
+            for word in words.split()
+        } | {name.casefold(): name for name in [*self._units, *of_leds]}
+        # The search for a header asks about each of up to two million cells, many of them alike.
+        self.read = cache(self._read)
+
+    def among(self, headings: Iterable[str]) -> set[str]:
+        """The columns of ours, as opposed to the LEDs', that these headings name."""
+        found = filter(None, map(self.read, headings))
+        return {column.name for column in found if self.is_ours(column.name)}
 
     def is_ours(self, name: str) -> bool:
         """False where an LED has taken the name."""
@@ -79,7 +101,7 @@ class ColumnNames:
         """The size of each unit that a column may have, in SI. Empty if it is never converted."""
         return self._units.get(name, {})
 
-    def read(self, heading: str) -> Column | None:
+    def _read(self, heading: str) -> Column | None:
         """The column that a heading stands for, or None if it is some other column.
 
         Anything in brackets is a unit. A suffix must be a known one: `x_cm` is x, `x_odom` not.
@@ -88,7 +110,8 @@ class ColumnNames:
             return None
         text = "_".join(unicodedata.normalize("NFKC", heading).casefold().strip("#%' \t").split())
         if name := self._look_up(text):
-            return Column(name)
+            # A heading such as millis is its own unit.
+            return Column(name, text if text in self.units(name) else "")
         if (match := _BRACKETED.fullmatch(text)) and (name := self._look_up(match[1])):
             return Column(name, match[2])
         if (match := _SUFFIXED.fullmatch(text)) and (name := self._look_up(match[1])):

@@ -10,9 +10,10 @@ _UNSTEADY_SHARE = 0.1
 
 def merge_repeats(survey: Survey) -> Survey:
     """One point per place, in order of first appearance. A place seen once keeps its numbers."""
-    rows_by_place: dict[tuple[float, float], list[int]] = {}
-    for row, (x_m, y_m) in enumerate(survey.points_m.tolist()):
-        rows_by_place.setdefault((x_m, y_m), []).append(row)
+    heights_m = np.zeros(len(survey)) if survey.heights_m is None else survey.heights_m
+    rows_by_place: dict[tuple[float, ...], list[int]] = {}
+    for row, place_m in enumerate(np.column_stack([survey.points_m, heights_m]).tolist()):
+        rows_by_place.setdefault(tuple(place_m), []).append(row)
     merged = survey.select(np.array([rows[0] for rows in rows_by_place.values()], dtype=np.intp))
     for point, rows in enumerate(rows_by_place.values()):
         if len(rows) > 1:

@@ -1,5 +1,6 @@
 import datetime
 import io
+import json
 import re
 import zipfile
 from dataclasses import replace
@@ -102,7 +103,18 @@ SAME_TABLE = {
         ",L2,x_odom,T (°C),y,x,L1,x (m/s),note\n"
         '#1,2.125,9,21,1.5,0.25,1234.5,0,"two\nlines, 1"\n#2,0.5,9,22,3,4.5,17,0\n'
     ),
+    "r row names": '"x" "y" "L1" "L2"\n"1" 0.25 1.5 1234.5 2.125\n"b" 4.5 3 17 0.5\n',
+    "r row names and commas": '"x","y","L1","L2"\n"1",0.25,1.5,1234.5,2.125\n"2",4.5,3,17,0.5\n',
+    "formatted to the last column": CLEAN.replace("\n", "," * 16_380 + "\n"),
+    "long note": f'x,y,L1,L2,note\n{BODY[:-1]},"{"word, " * 3000}"\n',
+    "json lines": "".join(json.dumps(dict(zip(NAMES, r, strict=True))) + "\n" for r in CELLS[1:]),
+    "titles like a log": f"L1: 215\nL2: 520\n{CLEAN}",
     "xlsx": workbook(CELLS),
+    "xlsx formatted to the ends": edited(
+        workbook(CELLS),
+        b"</row></sheetData>",
+        b'<c r="XFD3" s="0"/></row><row r="1048576"><c r="XFD1048576" s="0"></c></row></sheetData>',
+    ),
     "xlsx among notes": workbook([["x"], ["notes"]], [["Title"], [], *([None, *r] for r in CELLS)]),
     "xlsx with a hidden copy": workbook(CELLS, CELLS, hidden=[1]),
     "xlsx of wrong stated size": edited(workbook(CELLS), b"A1:D3", b"A1:A1"),
@@ -129,6 +141,7 @@ def test_a_table_as_people_save_it_gives_the_clean_numbers(saved, form):
         separated(BODY, ", "),
         BODY.replace("\n", ",9.5,note\n"),
         workbook(CELLS[1:]),
+        f"0,1,2,3\n{BODY}",
     ],
     ids=lambda content: repr(content[:20]),
 )
@@ -142,6 +155,9 @@ REFUSED = {
     BODY: "no header.*--columns x,y,L1,L2",
     "x,y,L1,L2\n": "line 1: no rows follow",
     "x,y,L1,L3\n1,1,1,1": 'line 1: there is no column for L2.*"L3"',
+    "1 1 0.5 7 8\n2 2 0.5 9 9": "no header.*--columns x,y,z,L1,L2",
+    ",0,1,2,3\n0,1,1,7,8\n1,2,2,9,9": "no header.*--columns _,x,y,L1,L2",
+    "1,1,3,7,8,4\n2,2,4,9,9,5": "no header.* 6 of them.* 2 LEDs",
     "x,L1,L2\n1,1,1": "no column for y",
     "x,y,L1,L2,X (cm)\n1,1,1,1,100": "columns 1 and 5 both stand for x",
     CLEAN + "1,1,n/a ?,1": r'line 4: L1 is "n/a \?", not a number. Leave the cell empty',
@@ -169,6 +185,9 @@ REFUSED = {
     f"{CLEAN}1,1,1,1\n2,2,1,1\n23,1,1,1": r"line 6: \(23, 1\) m is far outside.*Correct that row",
     f"x_cm,y_cm,L1,L2\n{BODY}": "unit seems wrong: if they are in metres",
     "x,y,L1,L2\n1,1,-41,-50\n2,2,−47,-39": "negative throughout.*decibels",
+    "x,y,L1,L2\n1,1,4.8,-2.9\n2,2,1,-6.2": "2 of the 4 readings are far below zero.*decibels",
+    "x,y,L1,L2\n1,1,-35,0\n2,2,0,-44": "far below zero.*decibels",
+    "x,y,z,L1,L2\n1,1,0,1,1": "z is 0 m.*--height.*--columns x,y,_,L1,L2",
     f"x,y,L1 (dBm),L2\n{BODY}": "L1 is in decibels",
     f"x,y,L1 (mW),L2 (W)\n{BODY}": "different units",
     "x,y,L1,L2\n1,1,1,\n2,2,1,": "column of L2 is empty",
@@ -201,6 +220,7 @@ def test_a_faulty_or_ambiguous_survey_gets_a_message_with_its_cause(saved, conte
         (f"y,x,L1,L2\n{BODY}", "otherwise than --columns"),
         (f"x_cm,y_cm,L1,L2\n{BODY}", "otherwise than --columns"),
         ("0,25,1,5,1234,5,2,125", "decimal commas"),
+        ("1 1 0.5 7 8\n2 2 0.5 9 9\n3 2 0.5 4 9", "L1 would be 0.5 in every row.*add z"),
         ("no\nnumbers", "no rows of numbers"),
     ],
 )
@@ -225,6 +245,8 @@ def test_a_proven_thousands_separator_settles_the_doubtful_numbers(saved):
         (lambda: CLEAN + "\n" * 1_000_000, "1,000,000 rows"),
         (lambda: "1," * 60_000, "100,000 characters"),
         (lambda: "x,y,L1,L2" + ",a" * 2000 + "\n" + BODY, "2,000 columns"),
+        (lambda: CLEAN + "1," * 2001, "line 4: more than the limit of 2,000 columns"),
+        (lambda: workbook([*CELLS, [1] * 4 + [None] * 1996 + [1]]), "row 4: .* 2,000 columns"),
         (lambda: edited(workbook(CELLS), b"<sheetData>", b" " * 64_000_000), "unpacks to more"),
         (lambda: CLEAN + "".join(f"{n}e-5,1,1,1\n" for n in range(50_001)), "50,000 for a survey"),
     ],
@@ -373,3 +395,47 @@ def test_a_table_with_odometry_is_a_drive_unless_it_has_places(saved):
     assert_array_equal(read_survey_or_drive(saved(drive), SITE).odometry, [[0, 0, 0]])
     placed = "x,y," + drive.replace("\n", "\n1,2,")
     assert_array_equal(read_survey_or_drive(saved(placed), SITE).points_m, [[1, 2]])
+
+
+def test_a_disabled_led_needs_no_column(saved):
+    site = replace(SITE, leds=(Led("L1", enabled=False), Led("L2")))
+    path = saved("x,y,L2\n1,1,5")
+    assert_array_equal(read_table(path, site).rss, [[np.nan, 5]])
+    assert_array_equal(read_survey(path, site).rss, [[np.nan, 5]])
+
+
+def test_columns_skips_a_column_that_has_a_heading(saved):
+    path = saved("x,y,z,L1,L2\n1,2,0,3,4")
+    assert_array_equal(read_survey(path, SITE, ["x", "y", "_", "L1", "L2"]).rss, [[3, 4]])
+
+
+def test_a_number_in_merged_cells_holds_for_each_of_their_rows(saved):
+    rows = [NAMES, [1, 1, 5, 5], [None, 2, 6, 6], [2, 1, 7, None], [None, 2, 8, 8]]
+    merges = (
+        b'</sheetData><mergeCells><mergeCell ref="A2:A3"/><mergeCell ref="A4:A5"/></mergeCells>'
+    )
+    survey = read_survey(saved(edited(workbook(rows), b"</sheetData>", merges)), SITE)
+    assert_array_equal(survey.points_m, [[1, 1], [1, 2], [2, 1], [2, 2]])
+    assert_array_equal(survey.rss[:, 1], [5, 6, np.nan, 8])
+
+
+def test_frames_in_decibels_are_refused_but_noise_in_the_dark_is_not(saved):
+    def frames(rss):
+        return saved("L1,L2\n" + "".join(f"{a},{b}\n" for a, b in rss))
+
+    with pytest.raises(InputError, match="decibels"):
+        read_table(frames(np.linspace([5, -6], [-4, 3], 20)), SITE)
+    noise = np.random.default_rng(1).normal(0, 1, (20, 2))
+    assert_array_equal(read_table(frames(noise), SITE).rss, noise)
+
+
+def test_a_survey_from_a_drive_at_two_heights_reads_back_whole(saved):
+    survey = replace(
+        Survey.of([[1, 1], [1, 1], [2, 2]], [[1, 2], [3, 4], [5, 6]]),
+        heights_m=np.array([0.8, 0.5, 0.8]),
+        place_sd_m=np.array([0.01, 0.0, 0.03]),
+        located=np.array([False, True, False]),
+    )
+    text = io.StringIO()
+    write_survey(text, survey, SITE.led_ids, 0.8)
+    assert read_survey(saved(text.getvalue()), SITE, height_m=0.8).digest() == survey.digest()

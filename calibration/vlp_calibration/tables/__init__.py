@@ -1,7 +1,8 @@
 """Tables of places and readings, as people save them.
 
-A file becomes `sheets` of cells (or a `workbook`'s), `layout` finds the columns, and `reader` turns
-the rows into arrays, with `numbers` for each cell. What could be read in two ways is refused.
+`opening` makes `sheets` of cells from text, a `workbook` or `serial_logs`. `layout` finds the
+header, or `headerless` does without. `columns` turns the rows of the `body` into `numbers` and
+`times`, and `checks` asks whether they can be right. What has two readings is refused or announced.
 """
 
 from vlp_calibration.tables.reader import Table, read_points, read_table

@@ -54,7 +54,9 @@ def _whole(rows: Rows, layout: Layout, width: int) -> Rows:
             raise InputError(
                 f"{layout.sheet.place(row)}: {len(cells)} of {width} cells are there. {remedy}"
             )
-        width = max([width, *(at + 1 for at in range(width, len(cells)) if is_number(cells[at]))])
+        if any(cells[width:]):
+            backwards = range(len(cells), width, -1)
+            width = next((end for end in backwards if is_number(cells[end - 1])), width)
         yield row, cells
 
 
@@ -67,13 +69,13 @@ def _under_headings(rows: Rows, layout: Layout, first_read: int) -> Rows:
         if layout.sheet.separator == " " and len(cells) > named and is_number(cells[named - 1]):
             raise _stray(layout, row, cells, named)
         for at in (*unnamed, *range(named, len(cells))):
-            if at < len(cells) and is_number(cells[at]):
+            if at < len(cells) and cells[at] and is_number(cells[at]):
                 raise _stray(layout, row, cells, at)
         yield row, cells
 
 
 def _stray(layout: Layout, row: int, cells: list[str], at: int) -> InputError:
-    remedy = "Give each column a heading."
+    remedy = "Give each column a heading, also one of row names."
     if layout.sheet.separator == ",":
         remedy += (
             " If the numbers have decimal commas, save the table with semicolons between them."

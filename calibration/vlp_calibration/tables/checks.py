@@ -1,16 +1,24 @@
 """Whether a table's numbers can be what its headings say: places in this site, and linear RSS."""
 
+import logging
+
 import numpy as np
 
 from vlp_calibration.column_names import METRES_PER_UNIT
-from vlp_calibration.store import HEIGHT_TOLERANCE_M
 from vlp_calibration.tables.columns import Columns, describe_lack
+from vlp_calibration.walk.ledger import HEIGHT_TOLERANCE_M
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.geometry import Floats, Mask, Site
+
+log = logging.getLogger("vlpd")
 
 # The site is only the area searched, so a point may well lie a little outside it.
 _LEAST_MARGIN_M = 1.5
 _MARGIN_OF_SPAN = 0.25
+# Noise takes a weak reading below zero, but not this many by this share of the strongest.
+_MOST_NEGATIVE_SHARE = 0.1
+_DEEPLY_NEGATIVE = 0.2
+_CONVERT = "Convert each to a linear unit, as 10^(dB/10) for a power."
 _UNIT_WORDS = {
     "m": "metres",
     "ft": "feet",
@@ -47,20 +55,20 @@ def checked_points(columns: Columns, site: Site) -> Floats:
     return points_m
 
 
-def checked_rss(columns: Columns, site: Site) -> Floats:
+def checked_rss(columns: Columns, site: Site, may_be_dark: bool) -> Floats:
     """Shape (rows, LEDs), if the readings are in one linear unit."""
     rss = columns.stack(site.led_ids)
     units = {unit: led_id for led_id in site.led_ids if (unit := columns.units.get(led_id))}
-    convert = "Convert each to a linear unit, as 10^(dB/10) for a power."
     for unit, led_id in units.items():
         if unit.startswith("db"):
-            raise InputError(f"{columns.layout.origin}: {led_id} is in decibels. {convert}")
+            raise InputError(f"{columns.layout.origin}: {led_id} is in decibels. {_CONVERT}")
     # Noise makes half the readings negative in the dark, but never nearly all.
     if (rss < 0).sum() > 0.9 * max(np.isfinite(rss).sum(), 8) or (rss < 0).all():
         raise InputError(
             f"{columns.layout.sheet.name}: the readings are negative throughout, which suggests "
-            f"decibels. {convert}"
+            f"decibels. {_CONVERT}"
         )
+    _refuse_deep_negatives(columns, rss, may_be_dark)
     powers = [unit for unit in units if unit[-1] in "wva" and len(unit) <= 2]
     if len(powers) > 1:
         raise InputError(
@@ -70,10 +78,15 @@ def checked_rss(columns: Columns, site: Site) -> Floats:
     return rss
 
 
+def off_height(columns: Columns, height_m: float) -> Mask:
+    """The rows that have a z other than `height_m`."""
+    return np.abs(columns.stack("z")[:, 0] - height_m) > HEIGHT_TOLERANCE_M + 1e-9
+
+
 def wrong_height(columns: Columns, height_m: float, whose: str, remedy: str) -> str | None:
     """A message on the first row whose z is not `height_m`: a light map holds at one height."""
     z_m = columns.stack("z")[:, 0]
-    for index in np.flatnonzero(np.abs(z_m - height_m) > HEIGHT_TOLERANCE_M + 1e-9)[:1]:
+    for index in np.flatnonzero(off_height(columns, height_m))[:1]:
         written = z_m[index] / _unit_m(columns, "z")
         fitting = [
             unit
@@ -87,6 +100,28 @@ def wrong_height(columns: Columns, height_m: float, whose: str, remedy: str) -> 
             f"{height_m:g} m. {remedy}"
         )
     return None
+
+
+def _refuse_deep_negatives(columns: Columns, rss: Floats, may_be_dark: bool) -> None:
+    """Decibels of either sign, or with 0 for an LED not seen, and marks such as -999."""
+    read = rss[np.isfinite(rss)]
+    deep = read < -_DEEPLY_NEGATIVE * read.max(initial=0.0)
+    if deep.sum() <= _MOST_NEGATIVE_SHARE * max(read.size, 10):
+        return
+    message = (
+        f"{columns.layout.sheet.name}: {deep.sum()} of the {read.size} readings are far below "
+        f"zero, which suggests decibels. {_CONVERT} Leave the cell empty for an LED not seen."
+    )
+    if not (may_be_dark and _resembles_noise(rss)):
+        raise InputError(message)
+    log.warning("%s If the rows were taken in the dark, they are sound.", message)
+
+
+def _resembles_noise(rss: Floats) -> bool:
+    """In the dark, a reading says nothing of the next: their correlation is within chance."""
+    values = np.nan_to_num(rss / np.nanmax(np.abs(rss)))
+    correlation = (values[1:] * values[:-1]).sum() / np.square(values).sum()
+    return bool(correlation < max(0.3, 3 / np.sqrt(values.size)))
 
 
 def _unit_m(columns: Columns, name: str) -> float:

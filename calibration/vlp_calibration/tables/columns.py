@@ -1,25 +1,34 @@
-"""A file's columns as arrays, in metres and seconds."""
+"""A table's columns as arrays, in metres and radians."""
 
 import logging
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from vlp_calibration.column_names import ColumnNames
 from vlp_calibration.tables.body import data_rows
-from vlp_calibration.tables.layout import Layout, find_columns, find_layout
+from vlp_calibration.tables.layout import Layout, find_columns
 from vlp_calibration.tables.numbers import NumberReader, is_number
-from vlp_calibration.tables.sheets import MOST_BYTES, Sheet, quoted, text_sheets
-from vlp_calibration.text_files import decode_text, read_bytes
+from vlp_calibration.tables.sheets import quoted
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Site
 
 log = logging.getLogger("vlpd")
 
 _MOST_NAMES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Unread:
+    """A column that is kept as text, because it may hold something other than numbers."""
+
+    name: str
+    unit: str
+    index: int
+    shown: str
+    cells: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +39,8 @@ class Columns:
     rows: Sequence[int]
     values: Mapping[str, Floats]
     units: Mapping[str, str]
+    unread: Sequence[Unread]
+    _reader: NumberReader
 
     def place(self, index: int) -> str:
         """The file and line of a row, for a message."""
@@ -40,36 +51,43 @@ class Columns:
         absent = np.full(len(self.rows), np.nan)
         return np.column_stack([self.values.get(name, absent) for name in names])
 
+    def numbers(self, column: Unread) -> Floats:
+        """As written, in the column's own unit."""
+        reader = self._reader.sequel()
+        for row, cell in zip(self.rows, column.cells, strict=True):
+            reader.add(cell, row, column.name)
+        return reader.values()
 
-class TableFile:
-    """A table whose header has been found. A column is not looked at until it is asked for."""
 
-    def __init__(self, path: Path, site: Site, given: Sequence[str] | None) -> None:
-        self.names = ColumnNames(site.led_ids)
-        self.layout = find_layout(_sheets(path), self.names, given, str(path))
-        found = filter(None, map(self.names.read, self.layout.headings))
-        self._ours = {column.name for column in found if self.names.is_ours(column.name)}
-
-    def has(self, *names: str) -> bool:
-        """Whether all these columns of ours are there."""
-        return self._ours.issuperset(names)
-
-    def read(self, needed: Sequence[str], optional: Sequence[str] = ()) -> Columns:
-        found = find_columns(self.layout, self.names, [*needed, *optional])
-        if lacking := [name for name in needed if name not in found]:
-            raise InputError(describe_lack(self.layout, lacking))
-        rows, numbers = _read_numbers(self.layout, {name: at for name, (at, _) in found.items()})
-        units = {name: unit for name, (_, unit) in found.items()}
-        values = {
-            name: _in_si(numbers[:, at], name, self.names.units(name).get(units[name], 1.0))
-            for at, name in enumerate(found)
-        }
-        return Columns(self.layout, rows, values, units)
+def read_columns(
+    layout: Layout,
+    names: ColumnNames,
+    needed: Sequence[str],
+    optional: Sequence[str] = (),
+    as_text: Sequence[str] = (),
+) -> Columns:
+    """Other columns are not looked at, whatever they hold."""
+    found = find_columns(layout, names, [*needed, *optional])
+    if lacking := [name for name in needed if name not in found]:
+        raise InputError(describe_lack(layout, lacking))
+    unread = _find_unread(layout, names, as_text)
+    reader = NumberReader(layout.sheet)
+    rows = _read_rows(layout, {name: at for name, (at, _) in found.items()}, reader, unread)
+    numbers = reader.values().reshape(len(rows), len(found))
+    units = {name: unit for name, (_, unit) in found.items()}
+    values = {
+        name: _in_si(numbers[:, at], names.units(name).get(units[name], 1.0))
+        for at, name in enumerate(found)
+    }
+    columns = Columns(layout, rows, values, units, unread, reader)
+    if layout.header_row is None and not layout.assumed:
+        _check_unnamed(columns, names, {at: name for name, (at, _) in found.items()})
+    return columns
 
 
 def led_columns(site: Site) -> tuple[list[str], list[str]]:
     """The LEDs whose columns a table needs, and the disabled ones, whose columns it may lack."""
-    needed = [led.id for led in site.leds if getattr(led, "enabled", True)]
+    needed = [led.id for led in site.leds if led.enabled]
     return needed, [led_id for led_id in site.led_ids if led_id not in needed]
 
 
@@ -91,59 +109,68 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
 
-def _sheets(path: Path) -> list[Sheet]:
-    data = read_bytes(path, MOST_BYTES)
-    if data.startswith(b"PK\x03\x04"):
-        from vlp_calibration.tables.workbook import workbook_sheets  # openpyxl is slow to import
+def _find_unread(layout: Layout, names: ColumnNames, wanted: Sequence[str]) -> list[Unread]:
+    """Only `t` must stand once and have a known unit: the other names are not reserved."""
+    wanted = [name for name in wanted if names.is_ours(name)]
+    timed_at = [at for at, _ in find_columns(layout, names, {"t"} & set(wanted)).values()]
+    unread = []
+    for index, heading in enumerate(layout.headings):
+        column = names.read(heading)
+        if column and column.name in wanted and (column.name != "t" or index in timed_at):
+            unread.append(Unread(column.name, column.unit, index, quoted(heading), []))
+    return unread
 
-        return workbook_sheets(data, str(path))
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{path} is an .xls workbook, or one with a password. Save it as plain .xlsx or CSV."
-        )
-    return text_sheets(decode_text(data, str(path), warn_of_guess=False), str(path))
 
-
-def _read_numbers(layout: Layout, indices: Mapping[str, int]) -> tuple[Sequence[int], Floats]:
-    reader = NumberReader(layout.sheet)
+def _read_rows(
+    layout: Layout, indices: Mapping[str, int], reader: NumberReader, unread: Sequence[Unread]
+) -> Sequence[int]:
+    """Hands each cell to `reader` or to its unread column, and gives the rows' numbers."""
     rows = array("q")
-    first_cells: list[str] = []
-    for row, cells in data_rows(layout, list(indices.values())):
-        first_cells = first_cells or cells
+    timed_at = [column.index for column in unread if column.name == "t"]
+    for row, cells in data_rows(layout, [*indices.values(), *timed_at]):
         rows.append(row)
         for name, index in indices.items():
             reader.add(cells[index], row, name)
+        for column in unread:
+            column.cells.append(cells[column.index] if column.index < len(cells) else "")
     if not rows:
         raise InputError(f"{layout.origin}: no rows follow. Check that the file was saved whole.")
-    numbers = reader.values().reshape(len(rows), len(indices))
-    if layout.header_row is None:
-        _check_unnamed(layout, first_cells, numbers)
-    return rows, numbers
+    return rows
 
 
-def _check_unnamed(layout: Layout, first_cells: list[str], numbers: Floats) -> None:
-    """With no header, only the count of cells can show that `--columns` does not fit the file."""
-    named = len(layout.headings)
-    more = sum(map(is_number, first_cells[named:]))
-    if more and layout.sheet.separator == "," and not (numbers % 1 > 0).any():
+def _check_unnamed(columns: Columns, names: ColumnNames, read: Mapping[int, str]) -> None:
+    """With no header, only the numbers left over can show that `--columns` does not fit."""
+    sheet, named = columns.layout.sheet, len(columns.layout.headings)
+    first_cells = next(cells for row, cells in sheet.rows() if row == columns.rows[0])
+    if not (more := sum(map(is_number, first_cells[named:]))):
+        return
+    problem = f"{sheet.name} has {more} more numbers in a row than --columns names"
+    if sheet.separator == "," and _all_whole(columns):
         raise InputError(
-            f"{layout.sheet.name} has {more} more numbers in a row than --columns names, and no "
-            "decimal points. If it has decimal commas, save it with semicolons between the "
-            "numbers. If not, name every column, with _ for those to be ignored."
+            f"{problem}, and no decimal points. If it has decimal commas, save it with semicolons "
+            "between the numbers. If not, name every column, with _ for those to be ignored."
         )
-    if more:
-        log.warning(
-            "%s: --columns names the first %d columns; %d more are ignored.",
-            layout.sheet.name,
-            named,
-            more,
-        )
+    for at, name in read.items():
+        follows_y = name in names.led_ids and read.get(at - 1) == "y"
+        if follows_y and len(columns.rows) > 2 and np.ptp(columns.values[name]) == 0:
+            raise InputError(
+                f"{problem}, and {name} would be {columns.values[name][0]:g} in every row. If "
+                "that column is the height, add z after y. Name every column, with _ for those "
+                "to be ignored."
+            )
+    log.warning(
+        "%s: --columns names the first %d columns; %d more are ignored.", sheet.name, named, more
+    )
 
 
-def _in_si(values: Floats, name: str, size: float) -> Floats:
+def _all_whole(columns: Columns) -> bool:
+    if any("." in column.cells[-1] for column in columns.unread):
+        return False
+    return not any((values % 1 > 0).any() for values in columns.values.values())
+
+
+def _in_si(values: Floats, size: float) -> Floats:
     if size == 1.0:
         return values
-    if name == "t":
-        return values * size
     # Rounded, so that 58.99 cm is the very same number as 0.5899 m.
     return np.array([round(value * size, 12) for value in values.tolist()])

@@ -1,61 +1,69 @@
-"""Finds where a table starts, how it is separated, and which column is which."""
+"""Finds a table's header, how it is separated, and which column is which."""
 
-from collections.abc import Mapping, Sequence
+import logging
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
 from vlp_calibration.column_names import Column, ColumnNames
-from vlp_calibration.tables.numbers import is_missing, is_number
-from vlp_calibration.tables.sheets import MOST_COLUMNS, Sheet, quoted, starts_a_comment
+from vlp_calibration.tables.numbers import is_number
+from vlp_calibration.tables.sheets import Sheet, quoted
 from vlp_positioning.errors import InputError
 
+log = logging.getLogger("vlpd")
+
 MOST_TITLE_ROWS = 200
+# An element of an array, as PlotJuggler and rostopic name it: data[0], data.0, data/0 or data0.
+_ELEMENT = re.compile(r"(.*[A-Za-z])(?:\[(\d{1,4})\]|[./](\d{1,4})|(?<=data)(\d{1,4}))", re.ASCII)
 
 Top = list[tuple[int, list[str]]]
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`headings` come from the header, which is row `header_row`, or else from `--columns`."""
+    """`headings` come from the header, which is row `header_row`.
+
+    Without one they come from `--columns`, or are `assumed` from the form of the file.
+    """
 
     sheet: Sheet
     headings: list[str]
     header_row: int | None
     first_row: int
+    assumed: bool = False
 
     @property
     def origin(self) -> str:
         """Where the headings were given, for a message."""
-        if self.header_row is None:
-            return f"{self.sheet.name}, --columns"
-        return self.sheet.place(self.header_row)
+        if self.header_row is not None:
+            return self.sheet.place(self.header_row)
+        return self.sheet.name if self.assumed else f"{self.sheet.name}, --columns"
 
 
-def find_layout(
-    sheets: Sequence[Sheet], names: ColumnNames, given: Sequence[str] | None, file: str
-) -> Layout:
-    """By the header, or by the first row of numbers if the headings are `given`."""
-    tops = [(sheet, _top(sheet)) for sheet in sheets]
-    if not any(top for _, top in tops):
-        raise InputError(f"{file} is empty. Check that it is the file you meant.")
-    header = _find_header(tops, names)
-    if given is None:
-        if header is None:
-            raise _no_header(names, file)
-        return header
-    headings = [heading.strip() for heading in given]
-    if header and _agrees(header.headings, headings, names):
-        return replace(header, headings=headings, header_row=None)
-    if header and _known(header.headings, names) >= _known(headings, names):
+def renamed(header: Layout, given: list[str], names: ColumnNames) -> Layout | None:
+    """The header's table under the headings of `--columns`, or None if that is no header."""
+    if _agrees(header.headings, given, names):
+        return replace(header, headings=given, header_row=None)
+    if _known(header.headings, names) >= _known(given, names):
         raise InputError(
             f"{header.origin}: this header names the columns otherwise than --columns does. "
             "Leave out --columns, or remove the header."
         )
-    return _find_numbers(tops, headings, file)
+    return None
+
+
+def assume_site_order(file: str, what: str, names: ColumnNames) -> list[str]:
+    """The headings of readings that have no names, as a board's frames have none."""
+    log.warning(
+        "%s: %s are taken as %s, in that order. If they are not, name them with --columns.",
+        *(file, what, ",".join(names.led_ids)),
+    )
+    return list(names.led_ids)
 
 
 def find_columns(
-    layout: Layout, names: ColumnNames, wanted: Sequence[str]
+    layout: Layout, names: ColumnNames, wanted: Collection[str]
 ) -> dict[str, tuple[int, str]]:
     """The index and the unit of each wanted column that the table has."""
     found: dict[str, list[tuple[int, str]]] = {}
@@ -97,12 +105,12 @@ def _is_temperature(unit: str) -> bool:
     return unit.removeprefix("deg").strip("°o_") in ("c", "f", "k")
 
 
-def _top(sheet: Sheet) -> Top:
+def top_rows(sheet: Sheet) -> Top:
     """The first rows that hold anything."""
     top: Top = []
     try:
-        for row, cells in islice((row for row in sheet.rows() if any(row[1])), MOST_TITLE_ROWS + 1):
-            top.append((row, cells[: MOST_COLUMNS + 1]))
+        for row in islice((row for row in sheet.rows() if any(row[1])), MOST_TITLE_ROWS + 1):
+            top.append(row)
     except InputError:
         # With the wrong separator quotes do not pair up. With the right one the fault comes again.
         if sheet.separator is None:
@@ -116,41 +124,63 @@ def _known(cells: Sequence[str], names: ColumnNames) -> int:
 
 
 def _agrees(header: Sequence[str], given: Sequence[str], names: ColumnNames) -> bool:
-    """Whether the header says nothing that the given headings do not."""
+    """Whether the given headings only add to what the header says, or skip its columns."""
     for heading, other in zip(header, given, strict=False):
-        said = names.read(heading)
-        meant = names.read(other)
-        if said and not (meant and said in (meant, Column(meant.name))):
+        said, meant = names.read(heading), names.read(other)
+        if not (said and meant) or (said.name, meant.name) == ("time", "t"):
+            continue
+        if said not in (meant, Column(meant.name)):
             return False
     return len(header) >= len(given)
 
 
-def _find_header(tops: list[tuple[Sheet, Top]], names: ColumnNames) -> Layout | None:
+def find_header(tops: list[tuple[Sheet, Top]], names: ColumnNames, arrays: bool) -> Layout | None:
+    """With `arrays`, one with an element for each LED may stand in for the LEDs' names."""
+    header = _best_header(tops, names)
+    columns = filter(None, map(names.read, header.headings if header else ()))
+    if not arrays or any(column.name in names.led_ids for column in columns):
+        return header
+    for sheet, top in tops:
+        for row, cells in top:
+            if elements := _led_array(cells, len(names.led_ids)):
+                what = f"the columns from {quoted(cells[elements[0]])} on"
+                leds = dict(zip(elements, assume_site_order(sheet.name, what, names), strict=True))
+                headings = [leds.get(at, heading) for at, heading in enumerate(cells)]
+                return Layout(sheet, headings, row, row + 1)
+    return header
+
+
+def _led_array(cells: list[str], leds: int) -> list[int]:
+    """The columns of the only array with so many elements, in its order."""
+    arrays: dict[str, dict[int, int]] = {}
+    for at, cell in enumerate(cells if len(cells) >= leds else ()):
+        if match := _ELEMENT.fullmatch(cell):
+            arrays.setdefault(match[1], {})[int(match[2] or match[3] or match[4])] = at
+    fitting = [array for array in arrays.values() if array.keys() == set(range(leds))]
+    return [fitting[0][element] for element in range(leds)] if len(fitting) == 1 else []
+
+
+def _best_header(tops: list[tuple[Sheet, Top]], names: ColumnNames) -> Layout | None:
     """The row that names most columns; of several, the last before the numbers begin."""
     candidates = []
     for sheet, top in tops:
         counts = [_known(cells, names) for _, cells in top]
         most = max(counts, default=0)
         best = [at for at, count in enumerate(counts) if count == most]
-        over_numbers = [at for at in best[:-1] if _share_of_numbers(top[at + 1][1]) >= 0.5]
+        over_numbers = [at for at in best[:-1] if share_of_numbers(top[at + 1][1]) >= 0.5]
         if most:
             at = (over_numbers or best[-1:])[0]
             below = top[at + 1][1] if at + 1 < len(top) else []
-            candidates.append(((most, _share_of_numbers(below) > 0), sheet, top, at))
+            candidates.append(((most, share_of_numbers(below) > 0), sheet, top, at))
     if not candidates:
         return None
     score, sheet, top, at = max(candidates, key=lambda candidate: candidate[0])
-    _refuse_rival_worksheets([other[1] for other in candidates if other[0] == score])
+    refuse_rival_worksheets([other[1] for other in candidates if other[0] == score])
     return _header_at(sheet, top, at, names)
 
 
 def _header_at(sheet: Sheet, top: Top, at: int, names: ColumnNames) -> Layout:
     row, headings = top[at]
-    if len(headings) > MOST_COLUMNS:
-        raise InputError(
-            f"{sheet.place(row)}: more than the limit of {MOST_COLUMNS:,} columns. "
-            "Remove those that are not needed."
-        )
     if sheet.separator == " " and headings[0] in ("#", "%"):
         headings = headings[1:]
     named = [index for index, heading in enumerate(headings) if names.read(heading)]
@@ -180,48 +210,13 @@ def _with_units(headings: list[str], below: list[str], names: ColumnNames) -> li
     ]
 
 
-def _share_of_numbers(cells: Sequence[str]) -> float:
+def share_of_numbers(cells: Sequence[str]) -> float:
     return sum(map(is_number, cells)) / max(sum(map(bool, cells)), 1)
 
 
-def _find_numbers(tops: list[tuple[Sheet, Top]], headings: list[str], file: str) -> Layout:
-    """The first row of data, under the separator that makes most of it numbers."""
-    starts = []
-    for sheet, top in tops:
-        for row, cells in top:
-            if _is_data(cells[: len(headings)], len(headings)):
-                starts.append((row, -_share_of_numbers(cells[: len(headings)]), sheet))
-                break
-    if not starts:
-        raise InputError(
-            f"{file} has no rows of numbers. Separate them by commas, semicolons, tabs or spaces."
-        )
-    _refuse_rival_worksheets([start[-1] for start in starts])
-    row, _, sheet = min(starts, key=lambda start: start[:2])
-    return Layout(sheet, headings, None, row)
-
-
-def _is_data(cells: list[str], width: int) -> bool:
-    """Generous, so that a faulty first row is refused and not skipped as a title."""
-    if starts_a_comment(cells[0]):
-        return False
-    if len(cells) == width and all(is_number(cell) or is_missing(cell) for cell in cells):
-        return True
-    several = sum(map(is_number, cells)) >= 2
-    return several and (is_number(cells[0]) or _share_of_numbers(cells) > 0.5)
-
-
-def _refuse_rival_worksheets(sheets: list[Sheet]) -> None:
+def refuse_rival_worksheets(sheets: list[Sheet]) -> None:
     if len(sheets) > 1 and sheets[0].separator is None:
         raise InputError(
             f"{sheets[0].name} holds a table, and so does {sheets[1].name}. "
             "Hide the sheets that you do not mean, or save the one that you do as CSV."
         )
-
-
-def _no_header(names: ColumnNames, file: str) -> InputError:
-    example = ",".join(["x", "y", *names.led_ids])
-    return InputError(
-        f"{file} has no header that names its columns. Add a first line such as {example} "
-        f"or name them in their order with --columns {example}"
-    )

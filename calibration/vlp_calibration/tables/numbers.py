@@ -35,7 +35,9 @@ class _Uses:
 
 
 def is_number(cell: str) -> bool:
-    cell = cell.translate(_TYPOGRAPHY)
+    if not cell or cell[0].isalpha():
+        return False
+    cell = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
 
 
@@ -50,6 +52,13 @@ class NumberReader:
         self._sheet = sheet
         self._values = array("d")
         self._uses = {".": _Uses(), ",": _Uses()}
+
+    def sequel(self) -> "NumberReader":
+        """A reader for more columns of the table, which knows what this one saw of its marks."""
+        reader = NumberReader(self._sheet)
+        for mark, uses in self._uses.items():
+            reader._uses[mark] = _Uses(dict(uses.as_decimal_mark), uses.between_thousands)
+        return reader
 
     def add(self, cell: str, row: int, column: str) -> None:
         value = self._read(cell if cell.isascii() else cell.translate(_TYPOGRAPHY), row, column)
@@ -110,6 +119,6 @@ def _remedy(column: str) -> str:
         return f"Write the number alone, and any unit in the heading, as in {column} (cm)."
     if column in (*ODOMETRY, *ATTITUDE):
         return "Leave the cell empty if this row has no odometry."
-    if column == "t":
-        return "Give the time in seconds, or rename the column to have it ignored."
+    if column in ("t", "time", "nanosec"):
+        return "Write every time in one form, or rename the column to have it ignored."
     return f"Leave the cell empty if {column} was not measured."

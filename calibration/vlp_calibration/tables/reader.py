@@ -7,9 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from vlp_calibration.column_names import ATTITUDE, ODOMETRY
+from vlp_calibration.column_names import ATTITUDE, ODOMETRY, RADIANS_PER_UNIT, ColumnNames
 from vlp_calibration.tables.checks import checked_points, checked_rss, wrong_height
-from vlp_calibration.tables.columns import Columns, TableFile, led_columns
+from vlp_calibration.tables.columns import led_columns, read_columns
+from vlp_calibration.tables.layout import Layout
+from vlp_calibration.tables.opening import open_table
+from vlp_calibration.tables.times import read_times
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Site
 
@@ -28,16 +31,17 @@ class Table:
     - `attitude_rad` (rows, 2): roll and pitch, which are read only beside odometry.
     """
 
-    def __init__(self, file: TableFile, site: Site) -> None:
+    def __init__(self, layout: Layout, site: Site) -> None:
+        names = ColumnNames(site.led_ids)
         needed, disabled = led_columns(site)
-        motion = _motion_columns(file)
-        columns = file.read(needed, [*disabled, *"xyzt", *motion])
-        self._file, self._columns, self._site = file, columns, site
-        self.rss = checked_rss(columns, site)
-        self.points_m = columns.stack("xy") if file.has("x", "y") else None
+        motion = _motion_columns(layout, names.among(layout.headings))
+        as_text = ["t", "time", "nanosec", "heading"]
+        columns = read_columns(layout, names, needed, [*disabled, *"xyz", *motion], as_text)
+        self._columns, self._site = columns, site
+        self.rss = checked_rss(columns, site, may_be_dark=True)
+        self.points_m = columns.stack("xy") if {"x", "y"} <= columns.values.keys() else None
         self.z_m = columns.values.get("z")
-        self.time_s = _checked_times(columns)
-        self.why_no_times = "It has no column t with the time." if self.time_s is None else None
+        self.time_s, self.why_no_times = read_times(columns, self.rss)
         self.odometry = columns.stack(ODOMETRY) if motion else None
         self.attitude_rad = None
         if tilts := [name for name in ATTITUDE if name in motion]:
@@ -52,10 +56,13 @@ class Table:
     @cached_property
     def heading_rad(self) -> Floats | None:
         """Read apart from the rest, since a column of this name may hold anything, such as NW."""
-        if not self._file.has("heading"):
+        column = next((each for each in self._columns.unread if each.name == "heading"), None)
+        if column is None:
             return None
         try:
-            return self._file.read(["heading"], list(self._columns.values)).values["heading"]
+            if column.unit and column.unit not in RADIANS_PER_UNIT:
+                raise InputError(f"The unit of {column.shown} is not known. Use rad or deg.")
+            return self._columns.numbers(column) * RADIANS_PER_UNIT.get(column.unit, 1.0)
         except InputError as error:
             log.warning("The column heading is ignored. %s", error)
             return None
@@ -71,30 +78,24 @@ class Table:
 
 
 def read_table(path: Path | str, site: Site, columns: Sequence[str] | None = None) -> Table:
-    """Read a CSV or .xlsx file. `columns` names the leading columns of one with no header."""
-    return Table(TableFile(Path(path), site, columns), site)
+    """Read a CSV or .xlsx file, or a serial log. `columns` names the leading columns."""
+    layout = open_table(Path(path), ColumnNames(site.led_ids), columns, needs_places=False)
+    return Table(layout, site)
 
 
 def read_points(path: Path | str, site: Site, columns: Sequence[str] | None = None) -> Floats:
     """The places in a table, shape (rows, 2). It needs no readings."""
-    return checked_points(TableFile(Path(path), site, columns).read("xy"), site)
+    names = ColumnNames(site.led_ids)
+    layout = open_table(Path(path), names, columns, needs_places=True)
+    return checked_points(read_columns(layout, names, "xy"), site)
 
 
-def _motion_columns(file: TableFile) -> list[str]:
-    if file.has(*ODOMETRY):
-        return [*ODOMETRY, *filter(file.has, ATTITUDE)]
-    if any(map(file.has, ODOMETRY)):
-        lacking = " or ".join(name for name in ODOMETRY if not file.has(name))
-        log.warning("%s: the odometry is ignored, as there is no %s.", file.layout.origin, lacking)
-    return []
-
-
-def _checked_times(columns: Columns) -> Floats | None:
-    time_s = columns.values.get("t")
-    if time_s is None or np.isnan(time_s).all():
-        return None
-    for index in np.flatnonzero(np.isnan(time_s))[:1]:
-        raise InputError(
-            f"{columns.place(index)}: t is empty. Give every row a time, or remove the column."
+def _motion_columns(layout: Layout, present: set[str]) -> list[str]:
+    lacking = [name for name in ODOMETRY if name not in present]
+    if not lacking:
+        return [name for name in (*ODOMETRY, *ATTITUDE) if name in present]
+    if len(lacking) < len(ODOMETRY):
+        log.warning(
+            "%s: the odometry is ignored, as there is no %s.", layout.origin, " or ".join(lacking)
         )
-    return time_s
+    return []

@@ -20,29 +20,32 @@ _SPACED_CELL = re.compile(r'"([^"]*)"|([^ \t]+(?: [(\[][^()\[\]]{0,30}[)\]])?)')
 # Such as #DIV/0!, #NAME?, #N/A and #NV, or ##### in a column too narrow for its number.
 _SPREADSHEET_ERROR = re.compile(r"#[^ ]*[!?]|#[A-Z/]+|#{3,25}")
 _ONE_QUOTED_CELL = re.compile(r'"[^"]*"')
+_QUOTED_HEADER = re.compile(r'"[^"]*"(?:([\t;| ,])"[^"]*")+')
 _LONGEST_LINE = 100_000
 _LONGEST_QUOTE = 40
 
 Rows = Iterator[tuple[int, list[str]]]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Sheet:
     """One way to see a file as rows: split at one separator, or one worksheet of a workbook.
 
     `rows()` starts from the top, and gives each row's number and its cells, trimmed.
+    `check_limits()` refuses a worksheet that is too large, once it is known to be the one meant.
     """
 
     name: str
     separator: str | None
     rows: Callable[[], Rows]
+    check_limits: Callable[[], None] = lambda: None
 
     def place(self, row: int) -> str:
         return f"{self.name}, {'line' if self.separator else 'row'} {row}"
 
 
-def text_sheets(text: str, name: str) -> list[Sheet]:
-    """The text as each separator would split it."""
+def checked_lines(text: str, name: str) -> list[str]:
+    """The lines, if each is within the limits. This comes before any slower work."""
     if text.count("\n") > MOST_ROWS:
         raise too_many_rows(name)
     lines = text.split("\n")
@@ -52,10 +55,25 @@ def text_sheets(text: str, name: str) -> list[Sheet]:
                 f"{name}, line {number}: longer than the limit of {_LONGEST_LINE:,} characters. "
                 "Check that this is a table, with a line for each row."
             )
+        if len(line) >= MOST_COLUMNS:
+            lines[number - 1] = _checked_width(line, f"{name}, line {number}")
+    return lines
+
+
+def text_sheets(lines: list[str], name: str) -> list[Sheet]:
+    """The lines as each separator would split them."""
     # A spreadsheet that did not know the separator saves each whole row as one quoted cell.
     if all(_ONE_QUOTED_CELL.fullmatch(line) for line in lines if line):
         lines = [line[1:-1] for line in lines]
+    lines = _with_row_names_headed(lines)
     return [Sheet(name, mark, partial(_split, lines, mark, name)) for mark in _SEPARATORS]
+
+
+def too_many_columns(place: str) -> InputError:
+    return InputError(
+        f"{place}: more than the limit of {MOST_COLUMNS:,} columns. "
+        "Remove those that are not needed."
+    )
 
 
 def too_many_rows(name: str) -> InputError:
@@ -70,6 +88,26 @@ def quoted(cell: str) -> str:
 
 def starts_a_comment(cell: str) -> bool:
     return cell.startswith("#") and not _SPREADSHEET_ERROR.fullmatch(cell)
+
+
+def _checked_width(line: str, place: str) -> str:
+    """A spreadsheet writes a separator for each empty cell with a format. Those are cut off."""
+    filled = line.rstrip("".join(_SEPARATORS))
+    bare = _ONE_QUOTED_CELL.sub("q", filled)
+    gaps = max(bare.count(mark) for mark in _SEPARATORS if mark != " ")
+    if max(gaps + 1, len(bare.split(maxsplit=MOST_COLUMNS))) > MOST_COLUMNS:
+        raise too_many_columns(place)
+    return line[: len(filled) + MOST_COLUMNS - gaps]
+
+
+def _with_row_names_headed(lines: list[str]) -> list[str]:
+    """R's write.table quotes each row's name, and writes no heading above those."""
+    if len(lines) < 2 or not (header := _QUOTED_HEADER.fullmatch(lines[0])):
+        return lines
+    _, cells = next(_split(lines[1:2], header[1], ""))
+    if lines[1].startswith('"') and len(cells) == lines[0].count('"') // 2 + 1:
+        return [f'""{header[1]}{lines[0]}', *lines[1:]]
+    return lines
 
 
 def _split(lines: list[str], separator: str, name: str) -> Rows:

@@ -4,16 +4,19 @@ import csv
 import logging
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO
 
 import numpy as np
 from numpy.typing import NDArray
 
-from vlp_calibration.column_names import ODOMETRY
+from vlp_calibration.column_names import ODOMETRY, ColumnNames
 from vlp_calibration.repeats import merge_repeats, unsteady_points
-from vlp_calibration.tables.checks import checked_points, checked_rss, wrong_height
-from vlp_calibration.tables.columns import Columns, TableFile, led_columns
+from vlp_calibration.tables.checks import checked_points, checked_rss, off_height, wrong_height
+from vlp_calibration.tables.columns import Columns, led_columns, read_columns
+from vlp_calibration.tables.layout import Layout
+from vlp_calibration.tables.opening import open_table
 from vlp_calibration.tables.reader import Table
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Site
@@ -22,6 +25,8 @@ from vlp_positioning.survey import Survey
 log = logging.getLogger("vlpd")
 
 MOST_POINTS = 50_000
+# Written together, for a survey whose places were worked out from a drive.
+_SOLVED = ("place_sd", "located")
 _MOST_FRAMES = 10**9
 
 
@@ -35,7 +40,8 @@ def read_survey(
 
     `height_m` is the height at which it was taken, if that is not the site's.
     """
-    return _survey(TableFile(Path(path), site, columns), site, height_m)
+    layout = open_table(Path(path), ColumnNames(site.led_ids), columns, needs_places=True)
+    return _survey(layout, site, height_m)
 
 
 def read_survey_or_drive(
@@ -45,24 +51,36 @@ def read_survey_or_drive(
     height_m: float | None = None,
 ) -> Survey | Table:
     """As `read_survey`, but a table with odometry and no places comes back as its rows."""
-    file = TableFile(Path(path), site, columns)
-    if file.has(*ODOMETRY) and not (file.has("x") or file.has("y")):
-        return Table(file, site)
-    return _survey(file, site, height_m)
+    names = ColumnNames(site.led_ids)
+    layout = open_table(Path(path), names, columns, needs_places=True)
+    present = names.among(layout.headings)
+    if present.issuperset(ODOMETRY) and present.isdisjoint("xy"):
+        return Table(layout, site)
+    return _survey(layout, site, height_m)
 
 
-def _survey(file: TableFile, site: Site, height_m: float | None) -> Survey:
-    path = file.layout.sheet.name
+def _survey(layout: Layout, site: Site, height_m: float | None) -> Survey:
+    path, names = layout.sheet.name, ColumnNames(site.led_ids)
     spreads = _spread_names(site.led_ids)
     needed, disabled = led_columns(site)
-    found = file.read(["x", "y", *needed], [*disabled, "z", "frames", *spreads])
+    solved = _SOLVED if names.among(layout.headings).issuperset(_SOLVED) else ()
+    optional = [*disabled, "z", "frames", *spreads, *solved]
+    found = read_columns(layout, names, ["x", "y", *needed], optional)
     rows = Survey(
         checked_points(found, site),
-        checked_rss(found, site),
+        checked_rss(found, site, may_be_dark=False),
         _checked_spreads(found, spreads),
         _checked_frames(found),
+        heights_m=_checked_heights(found, site, height_m),
     )
-    _check_height(found, site, height_m)
+    if solved:
+        place_sd_m = np.nan_to_num(_checked_spreads(found, ["place_sd"])[:, 0])
+        located = found.values["located"] > 0
+        rows = replace(
+            rows,
+            place_sd_m=place_sd_m if place_sd_m.any() else None,
+            located=located if located.any() else None,
+        )
     read = np.isfinite(rows.rss)
     for led_id in needed:
         if np.isnan(found.values[led_id]).all():
@@ -73,12 +91,13 @@ def _survey(file: TableFile, site: Site, height_m: float | None) -> Survey:
     if len(blank := np.flatnonzero(~read.any(axis=1))):
         more = f", as are {len(blank) - 1} more" if len(blank) > 1 else ""
         log.warning("%s has no readings and is left out%s.", found.place(blank[0]), more)
-    survey = merge_repeats(rows.select(np.flatnonzero(read.any(axis=1))))
-    if len(survey) > MOST_POINTS:
+    rows = rows.select(np.flatnonzero(read.any(axis=1)))
+    if (places := len(np.unique(rows.points_m @ [1, 1j]))) > MOST_POINTS:
         raise InputError(
-            f"{path} has {len(survey):,} places, more than the limit of {MOST_POINTS:,} for a "
+            f"{path} has {places:,} places, more than the limit of {MOST_POINTS:,} for a "
             "survey. Thin it: points closer than 10 cm add little."
         )
+    survey = merge_repeats(rows)
     for point in unsteady_points(survey)[:1]:
         log.warning(
             "%s: the readings at (%g, %g) differ too much to be from one place. "
@@ -95,21 +114,48 @@ def write_survey(file: TextIO, survey: Survey, led_ids: Sequence[str], height_m:
     It holds only numbers and LED ids, so nothing in it can be a spreadsheet's formula.
     """
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(["x", "y", "z", *led_ids, *_spread_names(led_ids), "frames"])
-    heights_m = np.full(len(survey), height_m)
+    is_solved = survey.place_sd_m is not None or survey.located is not None
+    solved = _SOLVED if is_solved else ()
+    writer.writerow(["x", "y", "z", *led_ids, *_spread_names(led_ids), "frames", *solved])
+    zeros = np.zeros(len(survey))
+    heights_m = zeros + (height_m if survey.heights_m is None else survey.heights_m)
+    place_sd_m = zeros if survey.place_sd_m is None else survey.place_sd_m
+    located = zeros if survey.located is None else survey.located
     numbers = np.column_stack([survey.points_m, heights_m, survey.rss, survey.rss_sd])
-    for row, frames in zip(numbers.tolist(), survey.frames.tolist(), strict=True):
-        writer.writerow([*("" if math.isnan(value) else repr(value) for value in row), frames])
+    for at, row in enumerate(numbers.tolist()):
+        cells = [*("" if math.isnan(value) else repr(value) for value in row), survey.frames[at]]
+        writer.writerow([*cells, float(place_sd_m[at]), int(located[at])] if solved else cells)
 
 
-def _check_height(columns: Columns, site: Site, height_m: float | None) -> None:
+def _checked_heights(columns: Columns, site: Site, height_m: float | None) -> Floats | None:
+    """Each row's height, or None if all are at the site's."""
+    site_height_m = site.receiver.height_m
     if height_m is None:
-        height_m, whose = site.receiver.height_m, "the site file's height_m"
-        remedy = "If the survey was taken at that z, say so with --height. If not, correct z."
-    else:
-        whose, remedy = "the --height", "Correct whichever is wrong."
-    if message := wrong_height(columns, height_m, whose, remedy):
+        whose = "the site file's height_m"
+        remedy = "If the survey was taken at that z, say so with --height."
+        if message := wrong_height(columns, site_height_m, whose, remedy + _how_to_skip_z(columns)):
+            raise InputError(message)
+        return None
+    if not math.isfinite(height_m):
+        raise InputError(f"--height is {height_m}. Give the photodiode's height in metres.")
+    off = off_height(columns, height_m)
+    # Points that were added after the photodiode had been moved lie at the site's height.
+    if off.all() or (off & off_height(columns, site_height_m)).any():
+        message = wrong_height(columns, height_m, "the --height", "Correct whichever is wrong.")
         raise InputError(message)
+    heights_m = np.where(off, site_height_m, height_m)
+    return None if (heights_m == site_height_m).all() else heights_m
+
+
+def _how_to_skip_z(columns: Columns) -> str:
+    names = ColumnNames(())
+    headings = [
+        "_" if not heading or names.among([heading]) == {"z"} else heading
+        for heading in columns.layout.headings
+    ]
+    plain = all(heading.isidentifier() for heading in headings)
+    how = f"--columns {','.join(headings)}" if plain else "_ in --columns"
+    return f" If z is not the photodiode's height, skip that column with {how}"
 
 
 def _spread_names(led_ids: Sequence[str]) -> list[str]:
