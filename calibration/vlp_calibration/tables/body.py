@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from vlp_calibration.tables.layout import Layout
-from vlp_calibration.tables.numbers import is_number
+from vlp_calibration.tables.numbers import is_number, may_hold_number
 from vlp_calibration.tables.sheets import Rows, quoted, starts_a_comment
 from vlp_positioning.errors import InputError
 
@@ -54,7 +54,7 @@ def _whole(rows: Rows, layout: Layout, width: int) -> Rows:
             raise InputError(
                 f"{layout.sheet.place(row)}: {len(cells)} of {width} cells are there. {remedy}"
             )
-        if any(cells[width:]):
+        if len(cells) > width and may_hold_number(cells[width:]):
             backwards = range(len(cells), width, -1)
             width = next((end for end in backwards if is_number(cells[end - 1])), width)
         yield row, cells
@@ -68,7 +68,8 @@ def _under_headings(rows: Rows, layout: Layout, first_read: int) -> Rows:
         # A label of two words pushes a number into the last column, and its note out of it.
         if layout.sheet.separator == " " and len(cells) > named and is_number(cells[named - 1]):
             raise _stray(layout, row, cells, named)
-        for at in (*unnamed, *range(named, len(cells))):
+        beyond = range(named, len(cells)) if may_hold_number(cells[named:]) else ()
+        for at in (*unnamed, *beyond):
             if at < len(cells) and cells[at] and is_number(cells[at]):
                 raise _stray(layout, row, cells, at)
         yield row, cells

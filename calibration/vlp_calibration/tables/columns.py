@@ -11,7 +11,7 @@ from vlp_calibration.column_names import ColumnNames
 from vlp_calibration.tables.body import data_rows
 from vlp_calibration.tables.layout import Layout, find_columns
 from vlp_calibration.tables.numbers import NumberReader, is_number
-from vlp_calibration.tables.sheets import quoted
+from vlp_calibration.tables.sheets import Rows, quoted
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Site
 
@@ -65,6 +65,7 @@ def read_columns(
     needed: Sequence[str],
     optional: Sequence[str] = (),
     as_text: Sequence[str] = (),
+    most_places: int | None = None,
 ) -> Columns:
     """Other columns are not looked at, whatever they hold."""
     found = find_columns(layout, names, [*needed, *optional])
@@ -72,7 +73,13 @@ def read_columns(
         raise InputError(describe_lack(layout, lacking))
     unread = _find_unread(layout, names, as_text)
     reader = NumberReader(layout.sheet)
-    rows = _read_rows(layout, {name: at for name, (at, _) in found.items()}, reader, unread)
+    indices = {name: at for name, (at, _) in found.items()}
+    timed_at = [column.index for column in unread if column.name == "t"]
+    body = data_rows(layout, [*indices.values(), *timed_at])
+    if most_places:
+        body = _within_limit(body, layout, indices, most_places)
+    if not (rows := _read_rows(body, indices, reader, unread)):
+        raise InputError(f"{layout.origin}: no rows follow. Check that the file was saved whole.")
     numbers = reader.values().reshape(len(rows), len(found))
     units = {name: unit for name, (_, unit) in found.items()}
     values = {
@@ -81,7 +88,7 @@ def read_columns(
     }
     columns = Columns(layout, rows, values, units, unread, reader)
     if layout.header_row is None and not layout.assumed:
-        _check_unnamed(columns, names, {at: name for name, (at, _) in found.items()})
+        _check_unnamed(columns, names, {at: name for name, at in indices.items()})
     return columns
 
 
@@ -121,20 +128,29 @@ def _find_unread(layout: Layout, names: ColumnNames, wanted: Sequence[str]) -> l
     return unread
 
 
+def _within_limit(body: Rows, layout: Layout, indices: Mapping[str, int], most: int) -> Rows:
+    places = set()
+    for row, cells in body:
+        places.add((cells[indices["x"]], cells[indices["y"]]))
+        if len(places) > most:
+            raise InputError(
+                f"{layout.sheet.name} has more places than the limit of {most:,} for a survey. "
+                "Thin it: points closer than 10 cm add little."
+            )
+        yield row, cells
+
+
 def _read_rows(
-    layout: Layout, indices: Mapping[str, int], reader: NumberReader, unread: Sequence[Unread]
+    body: Rows, indices: Mapping[str, int], reader: NumberReader, unread: Sequence[Unread]
 ) -> Sequence[int]:
     """Hands each cell to `reader` or to its unread column, and gives the rows' numbers."""
     rows = array("q")
-    timed_at = [column.index for column in unread if column.name == "t"]
-    for row, cells in data_rows(layout, [*indices.values(), *timed_at]):
+    for row, cells in body:
         rows.append(row)
         for name, index in indices.items():
             reader.add(cells[index], row, name)
         for column in unread:
             column.cells.append(cells[column.index] if column.index < len(cells) else "")
-    if not rows:
-        raise InputError(f"{layout.origin}: no rows follow. Check that the file was saved whole.")
     return rows
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 from array import array
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,6 +21,7 @@ _GROUPED = re.compile(
 )
 # Either a number with three decimals or a thousand times that.
 _DOUBTFUL = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_START_OF_NUMBER = re.compile(r"\n[^\w\n]{0,2}\d")
 _FULL_WIDTH = {wide: wide - 0xFEE0 for wide in range(ord("＋"), ord("９") + 1)}
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '") | _FULL_WIDTH
 
@@ -39,6 +41,11 @@ def is_number(cell: str) -> bool:
         return False
     cell = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
     return bool(_PLAIN.fullmatch(cell) or _GROUPED.fullmatch(cell))
+
+
+def may_hold_number(cells: Sequence[str]) -> bool:
+    """A quick first look at many cells: False only if none is a number."""
+    return bool(_START_OF_NUMBER.search("\n" + "\n".join(cells)))
 
 
 def is_missing(cell: str) -> bool:

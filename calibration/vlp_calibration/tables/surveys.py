@@ -65,7 +65,7 @@ def _survey(layout: Layout, site: Site, height_m: float | None) -> Survey:
     needed, disabled = led_columns(site)
     solved = _SOLVED if names.among(layout.headings).issuperset(_SOLVED) else ()
     optional = [*disabled, "z", "frames", *spreads, *solved]
-    found = read_columns(layout, names, ["x", "y", *needed], optional)
+    found = read_columns(layout, names, ["x", "y", *needed], optional, most_places=MOST_POINTS)
     rows = Survey(
         checked_points(found, site),
         checked_rss(found, site, may_be_dark=False),
@@ -91,13 +91,7 @@ def _survey(layout: Layout, site: Site, height_m: float | None) -> Survey:
     if len(blank := np.flatnonzero(~read.any(axis=1))):
         more = f", as are {len(blank) - 1} more" if len(blank) > 1 else ""
         log.warning("%s has no readings and is left out%s.", found.place(blank[0]), more)
-    rows = rows.select(np.flatnonzero(read.any(axis=1)))
-    if (places := len(np.unique(rows.points_m @ [1, 1j]))) > MOST_POINTS:
-        raise InputError(
-            f"{path} has {places:,} places, more than the limit of {MOST_POINTS:,} for a "
-            "survey. Thin it: points closer than 10 cm add little."
-        )
-    survey = merge_repeats(rows)
+    survey = merge_repeats(rows.select(np.flatnonzero(read.any(axis=1))))
     for point in unsteady_points(survey)[:1]:
         log.warning(
             "%s: the readings at (%g, %g) differ too much to be from one place. "
