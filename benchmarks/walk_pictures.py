@@ -77,7 +77,7 @@ def walk(terminal, board, room):
 def photograph_report(path):
     page = path.with_name("report.html")
     vlpd("report", "-c", path, "-o", page)
-    flags = "--headless --no-sandbox --disable-gpu --hide-scrollbars --window-size=1120,800"
+    flags = "--headless --no-sandbox --disable-gpu --hide-scrollbars --window-size=1120,770"
     offline = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"]
     files = [f"--user-data-dir={path.parent}/chromium", f"--screenshot={PICTURES}/report.png"]
     command = [need("chromium"), *flags.split(), *offline, *files, page.as_uri()]

@@ -15,7 +15,6 @@ import numpy as np
 from vlp_calibration.database import Database
 from vlp_calibration.legs import Leg, Piece, Start, join_pieces
 from vlp_calibration.store_rows import decode_part, decode_step, encode_part, encode_step
-from vlp_calibration.walk.ledger import HEIGHT_TOLERANCE_M as HEIGHT_TOLERANCE_M
 from vlp_calibration.walk.ledger import Ledger, Step, steps_of
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site

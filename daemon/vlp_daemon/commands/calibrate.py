@@ -78,7 +78,7 @@ def calibrate(
         bool, typer.Option("--practice", help="Try it on a simulated room. Nothing is kept.")
     ] = False,
 ) -> None:
-    """Survey the room, by driving or point by point, and fit the light map.
+    """Survey the room, by driving or point by point, and fit its map.
 
     With no plan given, points are about a metre apart. Everything is stored at once, so you can
     stop at any time: the same command goes on where you were. The map in use stays until you

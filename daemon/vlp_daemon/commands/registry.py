@@ -17,6 +17,12 @@ def _add_init(app: typer.Typer) -> None:
     app.command()(init.init)
 
 
+def _add_firmware(app: typer.Typer) -> None:
+    from vlp_daemon.commands import firmware
+
+    app.command()(firmware.firmware)
+
+
 def _add_calibrate(app: typer.Typer) -> None:
     from vlp_daemon.commands import calibrate
 
@@ -98,6 +104,7 @@ def _add_doctor(app: typer.Typer) -> None:
 COMMANDS: dict[str, Callable[[typer.Typer], None]] = {
     "demo": _add_demo,
     "init": _add_init,
+    "firmware": _add_firmware,
     "calibrate": _add_calibrate,
     "survey": _add_survey,
     "fit": _add_fit,
