@@ -1,6 +1,7 @@
 """Symmetric 2 × 2 matrices in plain floats, which at this size are ten times quicker than numpy."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from vlp_positioning.geometry import Pair
@@ -12,6 +13,17 @@ class Ellipse(NamedTuple):
     xx: float
     xy: float
     yy: float
+
+    @classmethod
+    def of(cls, rows: Sequence[Sequence[float]]) -> "Ellipse":
+        (xx, xy), (_, yy) = rows
+        return cls(xx, xy, yy)
+
+    def trace(self) -> float:
+        return self.xx + self.yy
+
+    def plus(self, other: "Ellipse") -> "Ellipse":
+        return Ellipse(self.xx + other.xx, self.xy + other.xy, self.yy + other.yy)
 
     def inverse(self) -> "Ellipse":
         xx, xy, yy = self

@@ -10,6 +10,7 @@ from vlp_positioning.fix import Fix
 from vlp_positioning.geometry import Floats
 
 _ELLIPSE_95 = -2 * math.log(0.05)
+_INTERVAL_95 = 1.96  # In standard deviations.
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,27 @@ def score(fixes: Sequence[Fix], truth_m: Floats) -> Score:
         p90_m=percentile(errors_m, 90),
         rmse_m=math.sqrt(np.mean(errors_m[fixed] ** 2)) if fixed.any() else math.nan,
         coverage95=float(inside.mean()) if fixed.any() else math.nan,
+    )
+
+
+@dataclass(frozen=True)
+class HeadingScore:
+    """No heading is infinitely wrong in the median. The coverage is over rows with a heading."""
+
+    median_rad: float
+    coverage95: float
+
+
+def score_headings(fixes: Sequence[Fix], truth_rad: Floats) -> HeadingScore:
+    """Rows whose true heading is NaN are left out."""
+    known = np.isfinite(truth_rad)
+    found = np.array([(fix.heading_rad, fix.heading_var_rad2) for fix in fixes], dtype=float)
+    found_rad, var_rad2 = found.reshape(-1, 2)[known].T
+    errors_rad = np.abs((found_rad - truth_rad[known] + math.pi) % math.tau - math.pi)
+    held = (errors_rad <= _INTERVAL_95 * np.sqrt(var_rad2))[np.isfinite(found_rad)]
+    return HeadingScore(
+        percentile(np.nan_to_num(errors_rad, nan=math.inf), 50),
+        float(held.mean()) if len(held) else math.nan,
     )
 
 

@@ -1,0 +1,241 @@
+"""Fixes and odometry in, poses out."""
+
+import cmath
+import math
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+
+from vlp_positioning.ellipse import Ellipse
+from vlp_positioning.errors import InputError
+from vlp_positioning.fix import Fix, Prediction, Quality
+from vlp_positioning.geometry import Pair
+from vlp_positioning.light_map import LightMap
+from vlp_positioning.tracker import Tracker
+from vlp_positioning.tracking.diagnosis import HeadingCheck, PathCheck
+from vlp_positioning.tracking.fused_track import BoardFix, FusedTrack, FusionState
+from vlp_positioning.tracking.limits import LEAST_NOISE_SHARE, TOP_SPEED_M_S
+from vlp_positioning.tracking.odometry import Odometry
+from vlp_positioning.tracking.odometry_log import LONGEST_SILENCE_S, OdometryLog, Waypoint
+from vlp_positioning.tracking.pose_filter import Calibration
+
+COAST_M = 0.5
+_SIGMAS_95 = math.sqrt(-2 * math.log(0.05))  # The half axes of a 95% ellipse.
+_SLOWEST_PERIOD_S = 0.25  # Samples further apart than at 5 Hz have others between them to come,
+_LATEST_S = 0.6  # unless those are later than this.
+_MOST_SETTLED_AT_ONCE = 8  # A backlog is worked off over several calls, so that no frame waits.
+_MOST_WAITING = 1000  # A second of frames from the fastest board.
+_MOST_NOISE_SHARE = 0.9  # Some of a fix's error is always the map's.
+_SHIFT_PER_TILT = 0.5  # A fix's shift, in heights of the lamps, for each radian of unknown tilt.
+_SWERVE_CHI2 = 6.0  # Past the 95% ellipse, a guess at odometry that is late has probably failed.
+
+
+class Fusion:
+    """A `Tracker` that also takes the robot's odometry. For each frame, in order of time:
+
+        fix = estimator.locate(rss, None, time_s, fusion.predict(time_s))
+        pose = fusion.update(fix, time_s, estimator.board_fixes)
+
+    `offsets_m` and `window_s` are the estimator's. In darkness the pose coasts until its 95%
+    ellipse reaches `coast_m` from the centre. Without odometry the poses are a `Tracker`'s.
+
+    A frame never waits for odometry. Its pose comes from a copy of the track, moved on by a guess
+    at what has yet to arrive. The track itself takes the frame later, once that has come.
+    """
+
+    def __init__(
+        self,
+        light_map: LightMap,
+        offsets_m: Sequence[Pair] = ((0.0, 0.0),),
+        window_s: float = 0.0,
+        coast_m: float = COAST_M,
+    ) -> None:
+        self._drop_m = light_map.light.drop_m
+        self._mounts_m = tuple(complex(*offset_m) for offset_m in offsets_m)
+        self._window_s, self._coast_m = window_s, coast_m
+        self._by_light = Tracker(window_s)
+        self._heading_check, self._path_check = HeadingCheck(), PathCheck()
+        self._log = OdometryLog()
+        self._time_s = -math.inf
+        self._gap_s = math.inf
+        self._waypoint: Waypoint | None = None
+        self._track: FusedTrack | None = None
+        self._ahead: FusedTrack | None = None
+        self._waiting: deque[tuple[float, list[BoardFix]]] = deque(maxlen=_MOST_WAITING)
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        """What is wrong with the odometry, and the remedy. It is not fused meanwhile."""
+        problem = self._path_check.problem or self._heading_check.problem
+        return (problem,) if problem else ()
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        """Takes samples in any order, and ignores one with a number that is not finite."""
+        numbers = odometry.time_s + odometry.x_m + odometry.y_m + odometry.heading_rad
+        if math.isfinite(numbers + (odometry.roll_rad or 0.0) + (odometry.pitch_rad or 0.0)):
+            self._log.add(odometry)
+            self._heading_check.add(odometry)
+            self._settle()
+
+    def predict(self, time_s: float) -> list[Prediction] | None:
+        """Where the odometry puts each photodiode at this frame, if it is believed."""
+        self._advance(time_s)
+        track = self._ahead
+        if track is None or track.state is FusionState.RECOVERING:
+            return None
+        tilt = 0j
+        if track.state is FusionState.FUSING:
+            tilt = track.waypoint.tilt * cmath.rect(1, cmath.phase(track.filter.direction))
+        normal = tilt.real, tilt.imag, math.sqrt(max(1 - abs(tilt) ** 2, 0.0))
+        return [
+            Prediction((place_m.real, place_m.imag), track.covariance(cov_m2).rows(), normal)
+            for place_m, cov_m2 in map(track.filter.photodiode, range(len(self._mounts_m)))
+        ]
+
+    def update(
+        self, fix: Fix, time_s: float, board_fixes: Sequence[Fix | None] | None = None
+    ) -> Fix:
+        """The pose of the robot's origin. With one board, `board_fixes` can be left out."""
+        if time_s != self._time_s or self._waypoint is None:
+            self._advance(time_s)
+        waypoint, track = self._waypoint, self._ahead
+        self._waypoint = self._ahead = None
+        tilt_var_m2 = self._tilt_var_m2(waypoint, track) if waypoint else 0.0
+        fixes = self._split(fix, board_fixes, tilt_var_m2)
+        if fixes:
+            self._waiting.append((time_s, fixes))
+        if track and fixes:
+            _allow_for_a_swerve(track, fixes[0], self._track)
+            track.update(fixes)
+            if track.state is FusionState.FUSING:
+                return self._pose(track, fix)
+        elif track and track.state is not FusionState.RECOVERING:
+            return self._coast(track, fix)
+        if tilt_var_m2 and fix.cov_m2:
+            fix = replace(fix, cov_m2=Ellipse.of(fix.cov_m2).widened(plus=tilt_var_m2).rows())
+        return self._by_light.update(fix, time_s)
+
+    def _advance(self, time_s: float) -> None:
+        """Makes `_ahead`: a copy of the track, at the time of this frame."""
+        if not time_s >= self._time_s:  # The clock is broken, or has been set back.
+            self._track, self._heading_check = None, HeadingCheck()
+            self._waiting.clear()
+        if time_s != self._time_s:
+            self._time_s, self._gap_s = time_s, time_s - self._time_s
+        self._settle()
+        self._waypoint = waypoint = self._log.at(time_s)
+        self._ahead = None
+        if waypoint and self._track and not self.problems:
+            self._ahead = ahead = self._track.copy()
+            ahead.predict(self._log.motion(ahead.waypoint, waypoint), waypoint)
+            if waypoint.span_s:
+                ahead.filter.loosen(waypoint.place_var_m2, waypoint.heading_var_rad2)
+
+    def _settle(self) -> None:
+        """Gives the track the frames whose odometry has come, and drops those whose never will."""
+        for _ in range(min(len(self._waiting), _MOST_SETTLED_AT_ONCE)):
+            time_s, fixes = self._waiting[0]
+            age_s, waypoint = self._time_s - time_s, self._log.at(time_s)
+            span_s = waypoint.span_s if waypoint else math.inf
+            if waypoint and span_s <= (
+                LONGEST_SILENCE_S if age_s > _LATEST_S else _SLOWEST_PERIOD_S
+            ):
+                self._follow(waypoint, fixes)
+            elif age_s <= LONGEST_SILENCE_S:
+                return
+            self._waiting.popleft()
+
+    def _follow(self, waypoint: Waypoint, fixes: list[BoardFix]) -> None:
+        first = fixes[0]
+        var_m2 = (first.noise_m2.trace() + first.map_m2.trace()) / 2
+        self._path_check.add(first.place_m, waypoint.place_m, var_m2)
+        if self.problems:
+            self._track = None
+        elif self._track is None:
+            self._track = FusedTrack(Calibration(self._mounts_m), self._drop_m, waypoint, fixes)
+        else:
+            self._track.predict(self._log.motion(self._track.waypoint, waypoint), waypoint)
+            unseen_m2 = waypoint.place_var_m2
+            self._track.update(
+                [f._replace(noise_m2=f.noise_m2.widened(plus=unseen_m2)) for f in fixes]
+            )
+
+    def _tilt_var_m2(self, waypoint: Waypoint, track: FusedTrack | None) -> float:
+        """What a fix's variance lacks for the tilt that the estimator was not told."""
+        if not (waypoint.tilt or waypoint.tilt_var_rad2) or self.problems:
+            return 0.0
+        fusing = track and track.state is FusionState.FUSING
+        untold = track.filter.heading_var_rad2 if track and fusing else 1.0
+        tilt_var_rad2 = untold * abs(waypoint.tilt) ** 2 + waypoint.tilt_var_rad2
+        return tilt_var_rad2 * (_SHIFT_PER_TILT * self._drop_m) ** 2
+
+    def _split(
+        self, fix: Fix, board_fixes: Sequence[Fix | None] | None, tilt_var_m2: float
+    ) -> list[BoardFix]:
+        """Each board's fix, with its covariance split into noise and the map's error."""
+        board_fixes = board_fixes or [fix]
+        if len(board_fixes) != len(self._mounts_m):
+            raise InputError(
+                f"There are {len(self._mounts_m)} board(s), but fixes of {len(board_fixes)}. "
+                "Pass the estimator's `board_fixes`."
+            )
+        repeats = max(self._window_s / 2 / self._gap_s, 1.0) if self._gap_s > 0 else 1.0
+        fixes = []
+        for board, each in enumerate(board_fixes):
+            if each and each.position_m and each.cov_m2:
+                cov_m2 = Ellipse.of(each.cov_m2).widened(plus=-each.offset_var_m2)
+                share = min(max(each.noise_share, LEAST_NOISE_SHARE), _MOST_NOISE_SHARE)
+                noise_m2 = cov_m2.widened(share * repeats)
+                map_m2 = cov_m2.widened(1 - share, tilt_var_m2)
+                fixes.append(BoardFix(board, complex(*each.position_m), noise_m2, map_m2))
+        return fixes
+
+    def _pose(self, track: FusedTrack, fix: Fix) -> Fix:
+        cov_m2, quality = track.covariance(track.filter.origin_cov_m2), fix.quality
+        if (miss_m := track.refused_m) is not None:
+            # Either sensor may be the one that is wrong, so the ellipse has to reach the fix.
+            cov_m2, quality = cov_m2.stretched(miss_m.real, miss_m.imag, 0.5), "degraded"
+        return self._described(track, fix, quality, cov_m2, coasting=False)
+
+    def _coast(self, track: FusedTrack, fix: Fix) -> Fix:
+        cov_m2 = track.covariance(track.filter.origin_cov_m2)
+        if _SIGMAS_95 * cov_m2.longest_sd() >= self._coast_m or track.refused_m is not None:
+            return fix
+        return self._described(track, fix, "degraded", cov_m2, coasting=True)
+
+    def _described(
+        self, track: FusedTrack, fix: Fix, quality: Quality, cov_m2: Ellipse, coasting: bool
+    ) -> Fix:
+        heading_rad = heading_var_rad2 = odom = None
+        if track.state is FusionState.FUSING:
+            heading_rad = cmath.phase(track.filter.direction)
+            doubt_rad2 = self._heading_check.doubt_rad2(track.waypoint.heading_rad)
+            heading_var_rad2 = track.filter.heading_var_rad2 + doubt_rad2
+            # A guess at late odometry must not get into the frame that will be applied to the real.
+            guessed = track.waypoint.span_s > _SLOWEST_PERIOD_S
+            settled = self._track if guessed else track
+            odom = settled.odom() if settled and settled.state is FusionState.FUSING else None
+        origin_m = track.filter.origin_m
+        return Fix(
+            "degraded" if quality == "none" else quality,
+            (origin_m.real, origin_m.imag),
+            cov_m2.rows(),
+            heading_rad,
+            heading_var_rad2,
+            fix.leds_used,
+            fix.leds_rejected,
+            coasting=coasting,
+            odom=odom,
+        )
+
+
+def _allow_for_a_swerve(ahead: FusedTrack, fix: BoardFix, settled: FusedTrack | None) -> None:
+    """When odometry is late, a fix that the top speed can explain is believed before the guess."""
+    if settled is None or ahead.waypoint.span_s <= _SLOWEST_PERIOD_S:
+        return
+    place_m, cov_m2 = ahead.filter.photodiode(fix.board)
+    miss_m = fix.place_m - place_m
+    chi2 = cov_m2.plus(fix.map_m2).plus(fix.noise_m2).inverse().square(miss_m.real, miss_m.imag)
+    guessed_s = ahead.waypoint.time_s - settled.waypoint.time_s
+    if chi2 > _SWERVE_CHI2 and abs(miss_m) < TOP_SPEED_M_S * guessed_s:
+        ahead.filter.loosen(abs(miss_m) ** 2, 0.0)

@@ -1,0 +1,187 @@
+"""Odometry and fixes, each checked by the other, for as long as the pose can be carried on."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import NamedTuple, Self
+
+from vlp_positioning.ellipse import Ellipse
+from vlp_positioning.tracking import map_error
+from vlp_positioning.tracking.limits import LONGEST_GLITCH_S, TOP_SPEED_M_S, TOP_TURN_RAD_S
+from vlp_positioning.tracking.map_error import SITE_WIDE_SHARE, Footprint
+from vlp_positioning.tracking.odometry_log import Motion, Waypoint
+from vlp_positioning.tracking.pose_filter import Calibration, PoseFilter
+
+_FOUND_VAR_RAD2 = 0.3**2  # Within this, the heading's error is near enough to Gaussian.
+_LOST_VAR_RAD2 = 0.45**2  # Well beyond that, so that a heading does not come and go.
+_SCALE_SIGMAS = 3.5  # Further than this, the wheels are not telling how the robot moves.
+_PROOF_M = 0.25  # Wheels that were wrong must be right for this far before they count again.
+
+# χ² with two degrees of freedom, of a fix's distance from where the odometry puts it.
+_OUTLIER_CHI2 = 18.0  # One frame in 8,000.
+_SLIP_CHI2 = 10.0  # Of the mean of recent frames: one stretch in 150.
+_MISS_MEMORY_S = 0.2  # Averages a few frames' noise, and delays the notice of a slip little.
+_REFUSALS_TO_BELIEVE = 2  # However slowly frames come, one alone does not overrule the wheels.
+_SLIP_VAR_RAD2 = 0.2**2  # When one wheel slips by a few centimetres, the robot turns this much.
+_CARRIED_M = 0.3  # Moved further than this without its wheels, a robot may face any way.
+_SLIP_MEMORY_M = 1.0  # Slips that are closer together than this are parts of one mishap.
+_TOP_SPEED_SIGMAS = 3.0
+
+
+class FusionState(Enum):
+    FINDING_HEADING = auto()  # The odometry is believed, but not yet which way it points.
+    FUSING = auto()
+    RECOVERING = auto()  # The light has contradicted the odometry, which must prove itself again.
+
+
+class BoardFix(NamedTuple):
+    """One photodiode's fix, with its covariance in two parts."""
+
+    board: int
+    place_m: complex
+    noise_m2: Ellipse
+    map_m2: Ellipse
+
+
+class FusedTrack:
+    """`waypoint` is the odometry that it has reached. `refused_m` is how far the last fixes lay
+    from the track if they were refused, and None if they were taken."""
+
+    def __init__(
+        self, known: Calibration, drop_m: float, waypoint: Waypoint, fixes: Sequence[BoardFix]
+    ) -> None:
+        self.waypoint = waypoint
+        self.refused_m: complex | None = None
+        self._known, self._drop_m = known, drop_m
+        self._fixed_s, self._refusals, self._mean_miss_m = waypoint.time_s, 0, 0j
+        self._start(FusionState.FINDING_HEADING, fixes)
+
+    def copy(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__, filter=self.filter.copy())
+        return twin
+
+    def covariance(self, filtered_m2: Ellipse) -> Ellipse:
+        """One of the filter's covariances, with the map's error that the filter cannot see."""
+        return self._footprint.added_to(filtered_m2, self._drop_m)
+
+    def predict(self, motion: Motion, waypoint: Waypoint) -> None:
+        self.waypoint = waypoint
+        self.filter.predict(motion)
+        if motion.lost_s:
+            lost_s = motion.lost_s / _TOP_SPEED_SIGMAS
+            self.filter.loosen((TOP_SPEED_M_S * lost_s) ** 2, (TOP_TURN_RAD_S * lost_s) ** 2)
+        self._driven_m += motion.driven_m
+        self._slipped_m *= math.exp(-motion.driven_m / _SLIP_MEMORY_M)
+
+    def update(self, fixes: Sequence[BoardFix]) -> None:
+        """Takes the fixes of one frame, at the time of `waypoint`."""
+        if self.state is FusionState.FUSING and self.filter.heading_var_rad2 > _LOST_VAR_RAD2:
+            return self._restart(fixes)
+        agreeing, (miss_m, expected_m2, noise_m2) = self._gate(fixes)
+        since_s = self.waypoint.time_s - self._fixed_s
+        if agreeing:
+            kept = math.exp(-since_s / _MISS_MEMORY_S)
+            self._mean_miss_m = kept * self._mean_miss_m + (1 - kept) * miss_m
+            mean_m2 = expected_m2.plus(noise_m2.widened((1 - kept) / (1 + kept)))
+            if _chi2(self._mean_miss_m, mean_m2) <= _SLIP_CHI2:
+                return self._take(agreeing)
+            return self._give_way(miss_m, agreeing)
+
+        self._refusals += 1
+        if self._refusals >= _REFUSALS_TO_BELIEVE and since_s >= LONGEST_GLITCH_S:
+            return self._give_way(miss_m, fixes)
+        self.refused_m = miss_m
+        return None
+
+    def _gate(
+        self, fixes: Sequence[BoardFix]
+    ) -> tuple[list[BoardFix], tuple[complex, Ellipse, Ellipse]]:
+        """The fixes that are no outliers. Then, of the one that agrees best: its miss, the
+        covariance that repeats from frame to frame, and its noise."""
+        agreeing, misses = [], []
+        for fix in fixes:
+            place_m, cov_m2 = self.filter.photodiode(fix.board)
+            miss_m, expected_m2 = fix.place_m - place_m, cov_m2.plus(fix.map_m2)
+            chi2 = _chi2(miss_m, expected_m2.plus(fix.noise_m2))
+            misses.append((chi2, fix.board, (miss_m, expected_m2, fix.noise_m2)))
+            if chi2 <= _OUTLIER_CHI2:
+                agreeing.append(fix)
+        return agreeing, min(misses)[2]
+
+    def _give_way(self, miss_m: complex, fixes: Sequence[BoardFix]) -> None:
+        """The robot is where the light says. After a slip its heading is roughly what it was."""
+        self._slipped_m += miss_m
+        if self.state is not FusionState.FUSING or abs(self._slipped_m) > _CARRIED_M:
+            return self._restart(fixes)
+        self.filter.loosen(0.0, max(_SLIP_VAR_RAD2 - self.filter.heading_var_rad2, 0.0))
+        self._forget_place(fixes[0])
+        return self._take(fixes)
+
+    def _restart(self, fixes: Sequence[BoardFix]) -> None:
+        if self.state is FusionState.FUSING:
+            self._known = self.filter.calibration()
+        self._start(FusionState.RECOVERING, fixes)
+
+    def _start(self, state: FusionState, fixes: Sequence[BoardFix]) -> None:
+        self.state = state
+        correlation = map_error.between_boards(self._known.mounts_m, self._drop_m)
+        self.filter = PoseFilter(self._known, correlation, fixes[0].place_m)
+        self._slipped_m = 0j
+        self._driven_m = 0.0
+        self._forget_place(fixes[0])
+        self._take(fixes)
+
+    def _forget_place(self, fix: BoardFix) -> None:
+        self.filter.forget_place()
+        self._footprint = Footprint(fix.place_m, 0.0, fix.map_m2)
+        self._mean_miss_m = 0j
+        self._fixed_at_m, self._map_var_m2 = -math.inf, fix.map_m2.trace()
+
+    def _take(self, fixes: Sequence[BoardFix]) -> None:
+        sharpest = min(fixes, key=_map_var_m2)
+        self._renew_map_error(sharpest)
+        for fix in fixes:
+            # The filter keeps one size of map error, so what a board has beyond that goes as noise.
+            extra_m2 = (fix.map_m2.trace() - self._map_var_m2) / 2
+            self.filter.update(fix.board, fix.place_m, fix.noise_m2.widened(plus=extra_m2))
+        self._fixed_s, self._refusals = self.waypoint.time_s, 0
+        self.refused_m = None
+        if self.state is not FusionState.FUSING:
+            self._look_for_heading(fixes)
+
+    def _renew_map_error(self, fix: BoardFix) -> None:
+        """The error changes as the robot drives. It also changes with its own size, as when a lamp
+        is shaded: a wider error is the narrower one with more added."""
+        driven_m, self._fixed_at_m = self._driven_m - self._fixed_at_m, self._driven_m
+        before_m2, self._map_var_m2 = self._map_var_m2, fix.map_m2.trace()
+        growth = self._map_var_m2 / before_m2
+        kept = map_error.correlation(driven_m, self._drop_m) * min(growth, 1.0)
+        added = (1 - SITE_WIDE_SHARE) * (1 - kept * kept / growth)
+        self.filter.renew_map_error(kept, fix.map_m2.widened(added))
+        if math.isfinite(driven_m):
+            self._footprint = self._footprint.after(driven_m, fix.place_m, fix.map_m2, self._drop_m)
+
+    def _look_for_heading(self, fixes: Sequence[BoardFix]) -> None:
+        proven = self.state is FusionState.FINDING_HEADING or self._driven_m >= _PROOF_M
+        if self.filter.scale_sigmas() > _SCALE_SIGMAS:
+            if self._driven_m:
+                self._restart(fixes)
+        elif proven and self.filter.heading_var_rad2 < _FOUND_VAR_RAD2:
+            self.filter.update_scale()
+            self.state = FusionState.FUSING
+
+    def odom(self) -> tuple[float, float, float]:
+        """The x, y and heading of the odometry's frame in the site."""
+        turn = self.filter.direction * cmath.rect(1, -self.waypoint.heading_rad)
+        place_m = self.filter.origin_m - turn / abs(turn) * self.waypoint.place_m
+        return place_m.real, place_m.imag, cmath.phase(turn)
+
+
+def _map_var_m2(fix: BoardFix) -> float:
+    return fix.map_m2.trace()
+
+
+def _chi2(miss_m: complex, cov_m2: Ellipse) -> float:
+    return cov_m2.inverse().square(miss_m.real, miss_m.imag)
