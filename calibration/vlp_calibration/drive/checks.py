@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from vlp_calibration.drive.expectation import length_scale_m
 from vlp_calibration.drive.planar import Similarity, spreads_m
 from vlp_calibration.drive.runs import Run
 from vlp_positioning.errors import InputError
@@ -47,8 +48,8 @@ def check_recording(site: Site, runs: list[Run]) -> None:
     _check_heading(longest.odometry)
 
 
-def check_length(site: Site, driven_m: float, drop_m: float) -> None:
-    least_m = _SHORTEST_DRIVE * _scale_m(site, drop_m)
+def check_length(site: Site, driven_m: float) -> None:
+    least_m = _SHORTEST_DRIVE * length_scale_m(site)
     if driven_m < least_m:
         raise InputError(
             f"The drive is too short: {driven_m:.2g} m, where a map needs {least_m:.2g} m at the "
@@ -57,8 +58,8 @@ def check_length(site: Site, driven_m: float, drop_m: float) -> None:
         )
 
 
-def check_width(site: Site, path_m: Floats, drop_m: float) -> None:
-    if spreads_m(path_m)[1] < _LEAST_WIDTH * _scale_m(site, drop_m):
+def check_width(site: Site, path_m: Floats) -> None:
+    if spreads_m(path_m)[1] < _LEAST_WIDTH * length_scale_m(site):
         raise InputError(
             "The drive keeps to one straight line, so it says nothing of the light beside it. "
             "Drive further lanes on each side, under a metre apart, and some across them."
@@ -112,10 +113,6 @@ def _fitting_start(site: Site, path_m: Floats, start: Floats) -> str:
         return ""
     x_m, y_m, heading_rad = move.poses(start[None])[0]
     return f" (the path would fit with {x_m:z.2f},{y_m:z.2f},{heading_rad:z.2f}, for one)"
-
-
-def _scale_m(site: Site, drop_m: float) -> float:
-    return float(min(drop_m, *(site.high_m - site.low_m)))
 
 
 def _check_length_unit(site: Site, path_m: Floats) -> None:

@@ -20,7 +20,7 @@ from vlp_positioning.survey import Survey
 
 _REACH_M = 0.6  # a place this near the path is covered, so lanes may be about a metre apart
 _REACH_SHARE = 0.15  # of the shorter side, in a site so small that this is less
-_ENOUGH = 0.85  # of the site: furniture takes some
+ENOUGH_SHARE = 0.85  # of the site: furniture takes some
 _LEAST_LENGTH = 0.7  # of the lanes that would cover the site
 _CELLS = 400
 _MOST_POINTS = 600
@@ -54,7 +54,7 @@ def coverage(site: Site, drive: Drive, known: Survey | None = None) -> Coverage:
     )
     share = float(np.mean(gaps_m < reach_m))
     lanes_m = float(np.prod(site.high_m - site.low_m)) / (2 * reach_m)
-    enough = share >= _ENOUGH and (known is not None or length_m >= _LEAST_LENGTH * lanes_m)
+    enough = share >= ENOUGH_SHARE and (known is not None or length_m >= _LEAST_LENGTH * lanes_m)
     # The widest gap nearby.
     worth = np.minimum(gaps_m, 3 * reach_m) - np.hypot(*(cells_m - path_m[-1]).T) / 4
     x_m, y_m = cells_m[np.where(gaps_m < reach_m, -np.inf, worth).argmax()].tolist()

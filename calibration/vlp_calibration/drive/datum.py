@@ -8,6 +8,7 @@ import numpy as np
 
 from vlp_calibration.drive import lamps
 from vlp_calibration.drive.checks import stays_inside
+from vlp_calibration.drive.expectation import length_scale_m
 from vlp_calibration.drive.least_squares import State
 from vlp_calibration.drive.planar import Similarity, spreads_m
 from vlp_calibration.drive.problem import Problem
@@ -21,42 +22,46 @@ from vlp_positioning.geometry import Floats, Mask, wrapped
 _PASSED_WITHIN = 1.2  # the place of a lamp that the path kept further from is only a guess
 _LEAST_SPREAD = 0.05  # of lamps that are not in a row, across their longest direction
 _SAME_PLACE = 0.25
+_DRIFTLESS = 0.025
+
 _MOST_PAIRS = 300
 _SCALES = (0.8, 1.25)  # no wheel is further from its nominal size
-_DRIFTLESS_M = 0.05
 _SAME_START = np.array([0.05, 0.05, 0.05])  # metres and radians
 
 
-def placed_by_lamps(problem: Problem, state: State) -> tuple[Problem, State]:
-    """In the frame and scale of the lamps' given places, if enough of those lamps were seen."""
+def placed(problem: Problem, state: State) -> tuple[Problem, State]:
+    """In the site's frame: by the lamps' given places if enough were seen, else by the odometry."""
+    move = _move_by_lamps(problem, state)
+    datum, move = (Datum.LAMPS, move) if move else move_by_odometry(problem, state)
+    shared, beams = state.shared.copy(), problem.model.beam_columns
+    shared[beams[:, [X, Y]]] = move.points(shared[beams[:, [X, Y]]])
+    shared[beams[:, HEIGHT]] += math.log(move.scale)
+    shared[SCALE] = 1 / move.scale - 1
+    return replace(problem, datum=datum), State(shared, move.poses(state.poses))
+
+
+def move_by_odometry(problem: Problem, state: State) -> tuple[Datum, Similarity]:
+    """Into the odometry's own frame, if it is driftless and suits the site; else to the start."""
+    odometry, first, start = problem.graph.odometry, problem.graph.first_node, problem.drive.start
+    move = Similarity.fitted(state.poses[:, :2], odometry[:, :2])
+    drift_m = np.quantile(np.hypot(*(move.points(state.poses[:, :2]) - odometry[:, :2]).T), 0.75)
+    driftless = drift_m < _DRIFTLESS * length_scale_m(problem.site)
+    if driftless and stays_inside(problem.site, odometry[:, :2]):
+        x_m, y_m, turn_rad = odometry[first] - (odometry[first] if start is None else start)
+        if (np.abs([x_m, y_m, wrapped(turn_rad)]) < _SAME_START).all():
+            return Datum.ODOMETRY, move
+    return Datum.START, Similarity.between(state.poses[first], np.array(start or (0.0, 0.0, 0.0)))
+
+
+def _move_by_lamps(problem: Problem, state: State) -> Similarity | None:
     model, given_m = problem.model, problem.site.led_positions_m[:, :2]
     drop_m, found_m = lamps.drop_m(model, state.shared), state.shared[model.beam_columns[:, [X, Y]]]
     nearest_m = np.array([np.hypot(*(state.poses[:, :2] - each).T).min() for each in found_m])
     seen = np.isfinite(given_m[:, 0]) & (nearest_m < _PASSED_WITHIN * drop_m)
     seen &= lamps.shining(model, state.shared)
     if not _span_the_plane(given_m[seen], drop_m):
-        return problem, state
-    move = _matched(found_m[seen], given_m[seen], drop_m)
-    shared = state.shared.copy()
-    shared[model.beam_columns[:, [X, Y]]] = move.points(found_m)
-    shared[model.beam_columns[:, HEIGHT]] += math.log(move.scale)
-    shared[SCALE] = 1 / move.scale - 1
-    return replace(problem, datum=Datum.LAMPS), State(shared, move.poses(state.poses))
-
-
-def placed_by_odometry(problem: Problem, state: State, first: int) -> tuple[Datum, Similarity]:
-    """The move into the odometry's own frame, if that is sound, or else to the start.
-
-    `first` is the node at which the drive began.
-    """
-    odometry, start = problem.graph.odometry, problem.drive.start
-    move = Similarity.fitted(state.poses[:, :2], odometry[:, :2])
-    drift_m = np.quantile(np.hypot(*(move.points(state.poses[:, :2]) - odometry[:, :2]).T), 0.75)
-    if drift_m < _DRIFTLESS_M and stays_inside(problem.site, odometry[:, :2]):
-        x_m, y_m, turn_rad = odometry[first] - (odometry[first] if start is None else start)
-        if (np.abs([x_m, y_m, wrapped(turn_rad)]) < _SAME_START).all():
-            return Datum.ODOMETRY, move
-    return Datum.START, Similarity.between(state.poses[first], np.array(start or (0.0, 0.0, 0.0)))
+        return None
+    return _matched(found_m[seen], given_m[seen], drop_m)
 
 
 def _span_the_plane(places_m: Floats, drop_m: float) -> bool:

@@ -15,6 +15,7 @@ from vlp_positioning.maps.raster import Indices
 _NODE_STEP_M = 0.2  # wheels are all but exact over this
 _SAMPLE_STEP_M = 0.1  # light is all but linear over this
 _STEP_RAD = 0.5
+_SHORTEST_RUN_M = 0.5  # a shorter one cannot show which way it faces
 _MOST_FRAMES = 50  # of one sample: a robot that stands for longer learns nothing more
 LONGEST_LAG = 10.0  # in seconds, or in the rows of a table with no times
 
@@ -30,8 +31,9 @@ class Levers(NamedTuple):
 class Graph:
     """The runs follow each other on one clock, with a pause between them.
 
-    Nodes have an `odometry` pose and a `run`. A sample is the mean `rss` of neighbouring frames,
-    and hangs on a `node`. Each frame has a time, its readings, and its `sample`.
+    Nodes have an `odometry` pose and a `run`, numbered in the order driven. A sample is the mean
+    `rss` of neighbouring frames, and hangs on a `node`. Each frame has a time, its readings, and
+    its `sample`.
     """
 
     track_times_s: Floats
@@ -47,8 +49,15 @@ class Graph:
 
     @classmethod
     def of(cls, runs: list[Run]) -> Self:
+        """The longest run comes first, since the others are placed by its beams."""
+        longest = int(np.argmax([run.driven_m * bool(len(run.rss)) for run in runs]))
+        others = [
+            (number, run)
+            for number, run in enumerate(runs)
+            if number != longest and len(run.rss) and run.driven_m > _SHORTEST_RUN_M
+        ]
         parts, clock_s, nodes, samples = [], 0.0, 0, 0
-        for number, run in enumerate(runs):
+        for number, run in (longest, runs[longest]), *others:
             shift_s = clock_s - run.odometry_times_s[0]
             ends_s = run.odometry_times_s[[0, -1]] + [-LONGEST_LAG, LONGEST_LAG]
             times_s = np.concatenate([ends_s[:1], run.odometry_times_s, ends_s[1:]]) + shift_s
@@ -71,11 +80,16 @@ class Graph:
             clock_s = times_s[-1] + 2 * LONGEST_LAG
             nodes, samples = nodes + len(rows), samples + len(middles)
         columns: list[Any] = [np.concatenate(each) for each in zip(*parts, strict=True)]
-        columns.append(float(np.median(np.diff(runs[0].odometry_times_s))))
+        columns.append(float(np.median(np.diff(runs[longest].odometry_times_s))))
         return cls(*columns)
 
     def __len__(self) -> int:
         return len(self.odometry)
+
+    @property
+    def first_node(self) -> int:
+        """Where the drive began."""
+        return int(self.run.argmin())
 
     @cached_property
     def linked(self) -> Mask:

@@ -12,10 +12,11 @@ from dataclasses import replace
 import numpy as np
 
 from vlp_calibration.drive import lamps
+from vlp_calibration.drive.expectation import length_scale_m
 from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.least_squares import Linearised, State, minimise
 from vlp_calibration.drive.light import LightModel, Readings
-from vlp_calibration.drive.planar import Similarity, turned
+from vlp_calibration.drive.planar import Similarity, spreads_m, turned
 from vlp_calibration.drive.problem import Noises, Problem
 from vlp_calibration.drive.robot import Wheels, first_robot, photodiode_places
 from vlp_calibration.fitting.beams import fit_beams
@@ -23,6 +24,7 @@ from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.raster import Grid
 
 _FIRST_NODES = 30
+_FIRST_WIDTH = 0.15  # a standard deviation, in drops of the lamps
 _GROWTH = 1.25
 _NODES_AT_ONCE = 15
 _STEPS = 5
@@ -36,8 +38,7 @@ def grow(problem: Problem, progress: Callable[[float], None]) -> State:
     graph, model, known = problem.graph, problem.model, problem.known
     shared = lamps.first_lamps(problem.site, model, first_robot(problem.drive))
     if known is None:
-        end = min(_FIRST_NODES, np.count_nonzero(graph.run == 0))
-        state = State(shared, graph.odometry[:end])
+        state = State(shared, _first_poses(problem))
     else:
         beams = fit_beams(problem.site, known.points_m, known.rss / model.unit, model.floor)
         shared[model.beam_columns] = beams.parameters
@@ -51,6 +52,19 @@ def grow(problem: Problem, progress: Callable[[float], None]) -> State:
         if end == len(graph):
             return state
         state = _extended(problem, state)
+
+
+def _first_poses(problem: Problem) -> Floats:
+    """By the wheels alone, up to where the path has clearly left its first straight line.
+
+    Until then the lamps could be on either side of it, and would pull the path to theirs.
+    """
+    poses: Floats = problem.graph.odometry[problem.graph.run == problem.graph.run[0]]
+    least_m = _FIRST_WIDTH * length_scale_m(problem.site)
+    for end in range(_FIRST_NODES, len(poses), _NODES_AT_ONCE):
+        if spreads_m(poses[:end, :2])[1] > least_m:
+            return poses[:end]
+    return poses
 
 
 def _solved(problem: Problem, state: State) -> State:

@@ -1,60 +1,48 @@
 """The lamps in the pose graph: first guesses of their beams, and what is believed of them."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from vlp_calibration.drive.expectation import expected_drop_m, given_places_m
 from vlp_calibration.drive.least_squares import Noise
 from vlp_calibration.drive.light import (
     DIM,
-    REFLECTANCE,
+    REFLECTANCES,
     USUAL_FALLOFF,
     USUAL_GLOW,
     USUAL_HEIGHT,
+    USUAL_REFLECTANCES,
     LightModel,
     root,
 )
 from vlp_calibration.drive.prior import Belief, Prior
 from vlp_calibration.drive.residual_field import SPACINGS
+from vlp_calibration.drive.walls import SIDES
 from vlp_calibration.fitting.beams import FALLOFF, GLOW, HEIGHT, PEAK, X, Y, beam_with_slopes
-from vlp_positioning.geometry import Floats, Led, Mask, Site
-from vlp_positioning.maps.channel import Walls, direct_gain
-from vlp_positioning.maps.raster import Grid, Raster
+from vlp_positioning.geometry import Floats, Mask, Site
+from vlp_positioning.maps.raster import Grid
 
-_USUAL_DROP_M = 2.2
-_DROPS_M = (0.1, 40.0)  # one given outside these is a slip of the pen
+# Of logarithms, but for the glow, which is a share of the peak.
+_PEAK_SD, _FALLOFF_SD, _GLOW_SD = 1.0, 0.3, 0.03
+_GIVEN_HEIGHT_SD, _GUESSED_HEIGHT_SD = 0.007, 0.3
+_LOG_REFLECTANCE, _LOG_REFLECTANCE_SD = math.log(0.15), 1.0
 
 # The spreads that the drive may show to be smaller or larger: of the lamps' falloffs, heights and
-# glows among each other; of their beams about their given places; and of the field on each grid.
-_FALLOFFS, _HEIGHTS, _GLOWS, _PLACES, _FIELDS = range(5)
-_FIRST_SD = np.array([0.05, 0.03, 0.005, 0.03, *[0.01] * len(SPACINGS)])
+# glows among each other; of their beams about their given places, in metres; of the walls'
+# reflectances among each other; and of the field on each grid.
+_FALLOFFS, _HEIGHTS, _GLOWS, _PLACES, _WALLS, _FIELDS = range(6)
+_FIRST_SD = np.array([0.05, 0.03, 0.005, 0.03, 0.5, *[0.01] * len(SPACINGS)])
 _LAMP_FREEDOM = 4.0  # heavy tails, for an odd lamp and a wrongly given place
 
 _LEAST_PEAK = 3.0  # times the floor, or the dimmest light that counts
 _SEARCH_NODES = 900
 _SEARCH_SAMPLES = 300
 _SEARCH_SD = 0.04  # of a root
-_WALL_NODES = 600
-_WALL_GAP_M = 0.05  # on a wall itself, the patches that stand for it are too coarse
 
 
 def lamp_noise() -> Noise:
     return Noise(_FIRST_SD**2, _LAMP_FREEDOM)
-
-
-def given_places_m(site: Site) -> Floats:
-    """Each lamp's x, y and drop to the photodiode, with NaN for what the site file does not say."""
-    places_m = site.led_positions_m - [0, 0, site.receiver.height_m]
-    places_m[~((places_m[:, 2] > _DROPS_M[0]) & (places_m[:, 2] < _DROPS_M[1])), 2] = np.nan
-    return places_m
-
-
-def expected_drop_m(site: Site) -> float:
-    drops_m = given_places_m(site)[:, 2]
-    if np.isfinite(drops_m).any():
-        return float(np.nanmedian(drops_m))
-    return float(min(_USUAL_DROP_M, max(site.high_m - site.low_m)))
 
 
 def _given_shapes(site: Site) -> Floats:
@@ -69,6 +57,7 @@ def first_lamps(site: Site, model: LightModel, robot: Floats) -> Floats:
     shared = np.append(robot, np.zeros(model.first_weight - len(robot)))
     shared[model.beam_columns[:, [FALLOFF, HEIGHT]]] = _given_shapes(site)
     shared[model.beam_columns[:, PEAK]] = math.log(DIM)
+    shared[REFLECTANCES] = shared[USUAL_REFLECTANCES] = _LOG_REFLECTANCE
     return shared
 
 
@@ -87,17 +76,22 @@ def lamp_prior(site: Site, model: LightModel, shared: Floats, noise: Noise, plac
     """The places that the site file gives count only once the path is `placed` in its frame."""
     columns, shapes, given_m = model.beam_columns, _given_shapes(site), given_places_m(site)
     known = np.isfinite(given_m[:, 0]) & placed
-    centres, height_sd = columns[:, [X, Y]], 0.05 if np.isfinite(given_m[:, 2]).any() else 0.5
-    usual = [USUAL_FALLOFF, USUAL_HEIGHT, USUAL_GLOW, REFLECTANCE]
+    centres = columns[:, [X, Y]]
+    height_sd = _GIVEN_HEIGHT_SD if np.isfinite(given_m[known, 2]).any() else _GUESSED_HEIGHT_SD
     beliefs = [
-        Belief(usual, sd=[0.3, height_sd, 0.03, 0.5]),
-        Belief(columns[:, PEAK], sd=1.0),
+        Belief([USUAL_FALLOFF, USUAL_HEIGHT, USUAL_GLOW], sd=[_FALLOFF_SD, height_sd, _GLOW_SD]),
+        Belief(columns[:, PEAK], sd=_PEAK_SD),
         Belief(columns[:, FALLOFF], shapes[:, 0], learned=_FALLOFFS, relative_to=USUAL_FALLOFF),
         Belief(columns[:, HEIGHT], shapes[:, 1], learned=_HEIGHTS, relative_to=USUAL_HEIGHT),
         Belief(columns[:, GLOW], learned=_GLOWS, relative_to=USUAL_GLOW),
         Belief(centres[known], given_m[known, :2], learned=_PLACES),
         Belief(centres[~known], shared[centres[~known]], drop_m(model, shared)),
     ]
+    for usual, of_walls in zip(
+        USUAL_REFLECTANCES.tolist(), REFLECTANCES.reshape(-1, SIDES), strict=True
+    ):
+        beliefs.append(Belief(usual, _LOG_REFLECTANCE, _LOG_REFLECTANCE_SD))
+        beliefs.append(Belief(of_walls, learned=_WALLS, relative_to=usual))
     if model.field:
         grids = model.field.grids
         beliefs += [
@@ -133,18 +127,7 @@ def with_beams_sought(model: LightModel, shared: Floats, points_m: Floats, rss: 
     return shared
 
 
-def with_walls(site: Site, model: LightModel, shared: Floats) -> LightModel:
-    """Allows for walls at the site's edges. Their light would draw each beam towards them, and so
-    spoil the scale that the lamps give. Where there are none, the reflectance comes out as zero."""
+def places_m(site: Site, model: LightModel, shared: Floats) -> Floats:
+    """Where the beams put the lamps, shape (lamps, 3)."""
     beams = shared[model.beam_columns]
-    places_m = np.column_stack([beams[:, [X, Y]], np.exp(beams[:, HEIGHT])])
-    places_m = np.where(np.isfinite(given_m := given_places_m(site)), given_m, places_m)
-    places_m[:, 2] += site.receiver.height_m
-    leds = (
-        Led(led.id, tuple(place_m), order=led.order)
-        for led, place_m in zip(site.leds, places_m, strict=True)
-    )
-    room = replace(site, leds=tuple(leds))
-    grid = Grid.over(site.low_m + _WALL_GAP_M, site.high_m - _WALL_GAP_M, _WALL_NODES)
-    peaks = direct_gain(places_m[:, :2], room).diagonal()
-    return replace(model, walls=Raster.of(grid, Walls(room, 1.0).gain(grid.nodes_m()) / peaks))
+    return np.column_stack([beams[:, [X, Y]], site.receiver.height_m + np.exp(beams[:, HEIGHT])])

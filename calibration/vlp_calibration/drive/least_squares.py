@@ -20,7 +20,7 @@ _DAMPING = 1e-2  # a prior of 10 m and 10 rad on each step, for what nothing els
 _COLUMNS_AT_ONCE = 64
 _STEP_SHARES = (1.0, 0.5, 0.2, 0.05)
 _SETTLED_NATS = 0.3
-_TRUST_IN_FIRST = 1.0  # in misses: keeps a variance that the data cannot show near its first value
+_TRUST_IN_FIRST = 0.1  # in misses: keeps a variance that the data cannot show near its first value
 
 
 class State(NamedTuple):

@@ -12,22 +12,25 @@ from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.least_squares import Noise, Slopes, State
 from vlp_calibration.drive.residual_field import ResidualField
 from vlp_calibration.drive.robot import ROBOT_UNKNOWNS, Places, photodiode_places
+from vlp_calibration.drive.walls import SETBACKS_M, SIDES, Reflections
 from vlp_calibration.fitting.beams import PEAK, X, Y, beam_with_slopes
 from vlp_positioning.geometry import ROUNDING, Floats, Site
-from vlp_positioning.maps.raster import Indices, Raster
+from vlp_positioning.maps.raster import Indices
 from vlp_positioning.survey import Survey
 
-# The shared unknowns after the robot's: what the lamps have in common, then six for each lamp's
-# beam, then the weights of the residual field.
-USUAL_FALLOFF, USUAL_HEIGHT, USUAL_GLOW, REFLECTANCE = range(ROBOT_UNKNOWNS, ROBOT_UNKNOWNS + 4)
-_FIRST_BEAM = REFLECTANCE + 1
+# The shared unknowns after the robot's: what the lamps have in common; the logarithm of the walls'
+# usual reflectance at each setback, and of each wall's; six for each lamp's beam; and the weights
+# of the residual field.
+USUAL_FALLOFF, USUAL_HEIGHT, USUAL_GLOW = range(ROBOT_UNKNOWNS, ROBOT_UNKNOWNS + 3)
+USUAL_REFLECTANCES = USUAL_GLOW + 1 + np.arange(len(SETBACKS_M))
+REFLECTANCES = USUAL_REFLECTANCES[-1] + 1 + np.arange(len(SETBACKS_M) * SIDES)
+_FIRST_BEAM = int(REFLECTANCES[-1]) + 1
 
 DIM = 0.01  # below this, noise no longer shrinks with the signal
 # Of a root: the noise that is constant in RSS, that grows with its root, and in proportion to it.
 _FIRST_LIGHT_SD = np.array([0.002, 0.02, 0.01])
 _LEAST_LIGHT_SD = 1e-4
 _LIGHT_FREEDOM = 4.0  # heavy tails, for shadows
-_GRADIENT_STEP_M = 0.02
 
 
 def light_noise() -> Noise:
@@ -49,15 +52,12 @@ class Expected(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LightModel:
-    """`led` (lamps,) is each lamp's column among the readings. `floor` is in the `unit`.
-
-    `walls` has a channel per lamp: what white walls would add, as a share of the lamp's peak.
-    """
+    """`led` (lamps,) is each lamp's column among the readings. `floor` is in the `unit`."""
 
     led: Indices
     unit: float
     floor: float
-    walls: Raster | None = None
+    walls: Reflections | None = None
     field: ResidualField | None = None
 
     @classmethod
@@ -92,23 +92,22 @@ class LightModel:
         beams = shared[self.beam_columns]
         each = [beam_with_slopes(beam, points_m) for beam in beams]
         light, by_beam = (np.stack(part, axis=1) for part in zip(*each, strict=True))
-        gradients, by_reflectance = -by_beam[..., [X, Y]], np.zeros_like(light)
+        gradients = -by_beam[..., [X, Y]]
+        by_lamp = [(self.beam_columns, by_beam)]
         if self.walls:
-            peaks = np.exp(beams[:, PEAK])
-            by_reflectance = peaks * self.walls.at(points_m)
-            light += shared[REFLECTANCE] * by_reflectance
-            by_beam[..., PEAK] = light
-            gradients += shared[REFLECTANCE] * peaks[:, None] * _gradients(self.walls, points_m)
+            peaks = np.exp(beams[:, PEAK, None])
+            reflectances = np.exp(np.minimum(shared[REFLECTANCES], 1))
+            by_wall = peaks * self.walls.by_wall(points_m, reflectances)
+            by_beam[..., PEAK] = light = light + by_wall.sum(axis=-1)
+            gradients += peaks * self.walls.gradients(points_m, reflectances)
+            by_lamp.append((REFLECTANCES, by_wall))
 
         of_led = np.eye(self.led.max() + 1)[self.led]
         roots = root(light @ of_led)
-        steepness = 1 / (2 * roots[:, self.led])
-        gradients = of_led.T @ (steepness[..., None] * gradients)
+        steepness = 1 / (2 * roots[:, self.led, None])
+        gradients = of_led.T @ (steepness * gradients)
         rows = np.arange(roots.size).reshape(roots.shape)
-        slopes = [
-            Slopes(rows[:, self.led, None], self.beam_columns, steepness[..., None] * by_beam),
-            Slopes(rows[:, self.led], REFLECTANCE, steepness * by_reflectance),
-        ]
+        slopes = [Slopes(rows[:, self.led, None], at, steepness * by) for at, by in by_lamp]
         if self.field:
             splines = self.field.knots.splines(points_m)
             numbers = self.field.weight[splines.knots]
@@ -118,12 +117,6 @@ class LightModel:
             gradients += weights @ splines.gradients
             slopes.append(Slopes(rows[:, None], columns, splines.values[..., None] * used))
         return Expected(roots, gradients, slopes)
-
-
-def _gradients(raster: Raster, points_m: Floats) -> Floats:
-    steps_m = _GRADIENT_STEP_M * np.eye(2)
-    changes = [raster.at(points_m + step_m) - raster.at(points_m - step_m) for step_m in steps_m]
-    return np.stack(changes, axis=-1) / (2 * _GRADIENT_STEP_M)
 
 
 class Readings:

@@ -9,18 +9,19 @@ from vlp_calibration.drive.coverage import covered_share
 from vlp_calibration.drive.planar import to_the_left
 from vlp_calibration.drive.refinement import Refined
 from vlp_calibration.drive.result import Datum, SolvedDrive
-from vlp_calibration.drive.robot import SCALE_SD
+from vlp_calibration.drive.robot import LAG, SCALE_SD, WRONG_OFFSET_M
 from vlp_calibration.review.words import length_in_words, place_in_words
 
-_WRONG_OFFSET_M = 0.08  # more than a photodiode 2° off level explains
 _WRONG_PLACE = 0.2  # in drops of the lamps
 _VAGUE_PATH = 0.06  # likewise
+_CLEAR_LAG = 3.0  # standard deviations
+_LEAST_LAG_S, _LEAST_LAG_ROWS = 0.02, 0.2
+_MOST_SLIPS_PER_M = 0.2
 _LEAST_KEPT = 0.9  # of the samples
 _LEAST_COVERED = 0.6  # of the site
 
 
-def describe(solved: SolvedDrive, refined: Refined, first: int) -> tuple[str, ...]:
-    """`first` is the node at which the drive began."""
+def describe(solved: SolvedDrive, refined: Refined) -> tuple[str, ...]:
     problem = refined.problem
     sentences = [
         f"The drive of {problem.graph.driven_m[-1]:.0f} m gave {len(solved.survey):,} points, each "
@@ -29,19 +30,14 @@ def describe(solved: SolvedDrive, refined: Refined, first: int) -> tuple[str, ..
     ]
     if solved.datum is Datum.START:
         sentences[-1] += (
-            f" The whole map may be turned by {_turn_sd_deg(refined, first):.1f}° from the start's "
+            f" The whole map may be turned by {_turn_sd_deg(refined):.1f}° from the start's "
             f"heading, and {SCALE_SD:.0%} is allowed for the scale. To fix both, give three or "
             "more lamps' position_m."
         )
-    lag = (
-        f"{1e3 * abs(solved.lag_s):.0f} ms"
-        if problem.drive.timed
-        else f"{abs(solved.lag_s):.1f} rows"
-    )
     return (
         *sentences,
         str(solved.wheels),
-        f"The light {'lags behind' if solved.lag_s >= 0 else 'leads'} the odometry by {lag}.",
+        _lag_in_words(refined),
         f"The lamps are at: {', '.join(_lamp_places(solved, refined))}.",
     )
 
@@ -54,6 +50,11 @@ def doubts(solved: SolvedDrive, refined: Refined) -> tuple[str, ...]:
             f"{1 - kept:.0%} of the drive does not fit the rest, and is left out. Drive again "
             "with steady lights, clear of people, and without lifting the robot."
         )
+    if solved.wheels.slips > _MOST_SLIPS_PER_M * problem.graph.driven_m[-1]:
+        sentences.append(
+            "The wheels disagree with the light again and again, so the path may be wrong. Check "
+            "the odometry, and drive again more gently."
+        )
     if _usual_sd_m(solved) > _VAGUE_PATH * drop_m:
         sentences.append(
             "The path is poorly known. Drive on, across the lanes already driven, and under "
@@ -64,7 +65,7 @@ def doubts(solved: SolvedDrive, refined: Refined) -> tuple[str, ...]:
             f"The drive covers only {share:.0%} of the site, and elsewhere the map is a guess. "
             "Drive over the rest, if the robot will go there."
         )
-    if math.dist(solved.offset_m, problem.drive.offset_m) > _WRONG_OFFSET_M:
+    if math.dist(solved.offset_m, problem.drive.offset_m) > WRONG_OFFSET_M:
         sentences.append(
             "The photodiode seems to be at offset_m = [{:z.2f}, {:z.2f}]. Correct the board's "
             "offset_m, or level the photodiode.".format(*solved.offset_m)
@@ -82,9 +83,19 @@ def _usual_sd_m(solved: SolvedDrive) -> float:
     return math.sqrt(np.square(solved.survey.place_sd_m).mean())
 
 
-def _turn_sd_deg(refined: Refined, first: int) -> float:
+def _lag_in_words(refined: Refined) -> str:
+    lag_s, sd_s = refined.state.shared[LAG], np.sqrt(np.square(refined.errors[LAG]).mean())
+    timed = refined.problem.drive.timed
+    if abs(lag_s) < max(_CLEAR_LAG * sd_s, _LEAST_LAG_S if timed else _LEAST_LAG_ROWS):
+        return "The light shows no lag against the odometry."
+    how = "lags behind" if lag_s > 0 else "leads"
+    amount = f"{1e3 * abs(lag_s):.0f} ms" if timed else f"{abs(lag_s):.1f} rows"
+    return f"The light {how} the odometry by {amount}."
+
+
+def _turn_sd_deg(refined: Refined) -> float:
     """How unsure the first heading is, against the path as a whole."""
-    poses = refined.state.poses
+    poses, first = refined.state.poses, refined.problem.graph.first_node
     errors = refined.errors[refined.state.columns(np.arange(len(poses)))]
     turn_m = to_the_left(poses[:, :2] - poses[:, :2].mean(axis=0))
     whole_rad = np.tensordot(turn_m, errors[:, :2]) / np.square(turn_m).sum()

@@ -1,4 +1,4 @@
-"""The last stage: the whole drive again, with the residual field, and with its noise learned."""
+"""The last stage: the whole drive again, with walls and a residual field, learning its noise."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -11,10 +11,11 @@ from vlp_calibration.drive.light import DIM
 from vlp_calibration.drive.problem import Noises, Problem
 from vlp_calibration.drive.residual_field import ResidualField
 from vlp_calibration.drive.robot import photodiode_places
+from vlp_calibration.drive.walls import Reflections
 from vlp_positioning.geometry import Floats
 
 _FIRST_STEPS = 4
-_ROUNDS = 10
+_ROUNDS = 16
 _RANDOM_ERRORS = 32  # gives each standard deviation to an eighth
 
 
@@ -32,10 +33,9 @@ class Refined:
 
 def refine(problem: Problem, state: State, progress: Callable[[float], None]) -> Refined:
     noises = Noises()
-    if problem.datum.measured:
-        model = lamps.with_walls(problem.site, problem.model, state.shared)
-        problem = replace(problem, model=model)
-        state = minimise(problem.factors(state.shared, noises), state, _FIRST_STEPS).state
+    walls = Reflections(problem.site, lamps.places_m(problem.site, problem.model, state.shared))
+    problem = replace(problem, model=replace(problem.model, walls=walls))
+    state = minimise(problem.factors(state.shared, noises), state, _FIRST_STEPS, problem.held).state
     problem, state = _with_field(problem, state)
     factors = problem.factors(state.shared, noises)
     for done in range(_ROUNDS):

@@ -14,7 +14,7 @@ class Datum(Enum):
 
     SURVEY = "The survey that the drive is added to holds the frame and the scale."
     LAMPS = "The lamps' places in the site file hold the frame and the scale."
-    ODOMETRY = "The odometry does not drift, so the map is in its own frame, and at its scale."
+    ODOMETRY = "The odometry does not drift, so its poses are used as they are, in its own frame."
     START = "The start holds the frame, and the wheels hold the scale."
 
     @property
@@ -57,8 +57,8 @@ class SolvedDrive:
     lag_s: float
     offset_m: Pair
     datum: Datum
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def path_m(self) -> Floats:

@@ -18,6 +18,7 @@ SCALE, TURN_SCALE, PULL, LAG, FORWARD, LEFT = range(6)
 ROBOT_UNKNOWNS = 6
 OFFSET = [FORWARD, LEFT]
 
+WRONG_OFFSET_M = 0.08  # more than a photodiode 2° off level explains
 SCALE_SD = 0.02  # wheels whose size was measured with a ruler
 _TURN_SCALE_SD = 0.05
 _PULL_SD_RAD_M = 0.05

@@ -26,6 +26,10 @@ def fit(
             stored = restore_previous_map(site_file.state_dir, site_file.site)
     else:
         stored = _fit_and_install(site_file)
+    say_fitted(site_file, stored)
+
+
+def say_fitted(site_file: SiteFile, stored: StoredMap) -> None:
     light_map = stored.light_map
     source = f"survey {stored.survey_id}" if stored.survey_id else "the site file's optics"
     print(f"Map {stored.id} ({light_map.method}, {light_map.model}), from {source}.")

@@ -41,6 +41,12 @@ def _add_fit(app: typer.Typer) -> None:
     app.command()(fit.fit)
 
 
+def _add_relearn(app: typer.Typer) -> None:
+    from vlp_daemon.commands import relearn
+
+    app.command()(relearn.relearn)
+
+
 def _add_run(app: typer.Typer) -> None:
     from vlp_daemon.commands import run
 
@@ -108,6 +114,7 @@ COMMANDS: dict[str, Callable[[typer.Typer], None]] = {
     "calibrate": _add_calibrate,
     "survey": _add_survey,
     "fit": _add_fit,
+    "relearn": _add_relearn,
     "run": _add_run,
     "locate": _add_locate,
     "evaluate": _add_evaluate,

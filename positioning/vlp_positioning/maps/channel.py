@@ -4,6 +4,7 @@ Optics that the site leaves out are those of an ordinary lamp over a bare 1 cm²
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -23,11 +24,20 @@ def direct_gain(points_m: Floats, site: Site) -> Floats:
 
 
 class Walls:
-    """Walls at the site's edges, which reflect the LEDs' light once, diffusely."""
+    """Walls at the site's edges, which reflect the LEDs' light once, diffusely.
 
-    def __init__(self, site: Site, reflectance: float) -> None:
+    `sides` chooses among those at the least x, the greatest x, the least y and the greatest y.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        reflectance: float,
+        sides: Sequence[int] = range(4),
+        patch_m: float = _PATCH_M,
+    ) -> None:
         self._site = site
-        self._patches_m, self._normals, areas_m2 = _wall_patches(site)
+        self._patches_m, self._normals, areas_m2 = _wall_patches(site, sides, patch_m)
         to_led_m = site.led_positions_m - self._patches_m[:, None]
         distance_m = np.linalg.norm(to_led_m, axis=-1)
         facing = np.maximum(np.einsum("plk,pk->pl", to_led_m, self._normals), 0) / distance_m
@@ -67,13 +77,15 @@ def _aperture_m2(cosine: Floats, receiver: Receiver) -> Floats:
     return np.where(cosine >= math.cos(fov_rad), area_m2 * concentration * cosine, 0.0)
 
 
-def _wall_patches(site: Site) -> tuple[Floats, Floats, Floats]:
+def _wall_patches(
+    site: Site, sides: Sequence[int], patch_m: float
+) -> tuple[Floats, Floats, Floats]:
     """Centres, inward normals and areas. Only wall between receiver and LEDs is lit and seen."""
     top_m = float(site.led_positions_m[:, 2].max())
-    heights_m, height_step_m = _cells(site.receiver.height_m, top_m)
+    heights_m, height_step_m = _cells(site.receiver.height_m, top_m, patch_m)
     centres_m, normals, areas_m2 = [], [], []
     for axis, (walls_m, span_m) in enumerate([(site.x_m, site.y_m), (site.y_m, site.x_m)]):
-        along_m, step_m = _cells(*span_m)
+        along_m, step_m = _cells(*span_m, patch_m)
         for wall_m, inward in zip(walls_m, (1.0, -1.0), strict=True):
             patches_m = np.full((len(along_m) * len(heights_m), 3), wall_m, dtype=float)
             patches_m[:, 1 - axis] = np.repeat(along_m, len(heights_m))
@@ -81,10 +93,14 @@ def _wall_patches(site: Site) -> tuple[Floats, Floats, Floats]:
             centres_m.append(patches_m)
             normals.append(np.tile(inward * np.eye(3)[axis], (len(patches_m), 1)))
             areas_m2.append(np.full(len(patches_m), step_m * height_step_m))
-    return np.concatenate(centres_m), np.concatenate(normals), np.concatenate(areas_m2)
+    return (
+        np.concatenate([centres_m[side] for side in sides]),
+        np.concatenate([normals[side] for side in sides]),
+        np.concatenate([areas_m2[side] for side in sides]),
+    )
 
 
-def _cells(low_m: float, high_m: float) -> tuple[Floats, float]:
-    count = min(max(round((high_m - low_m) / _PATCH_M), 1), _MOST_PATCHES_PER_WALL)
+def _cells(low_m: float, high_m: float, patch_m: float) -> tuple[Floats, float]:
+    count = min(max(round((high_m - low_m) / patch_m), 1), _MOST_PATCHES_PER_WALL)
     step_m = (high_m - low_m) / count
     return low_m + step_m * (np.arange(count, dtype=float) + 0.5), step_m

@@ -1,0 +1,211 @@
+"""From the old survey and a drive to the new survey.
+
+A lamp that is only dimmer or brighter keeps its surveyed readings, scaled. One whose beam has
+changed loses them, and gets the drive's. The drive is placed without that lamp, and its rows hold
+no other: the rest agree with the old map by construction, and would only flatter the new one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vlp_calibration.drive import Drive, solve_drive
+from vlp_calibration.drive.checks import check_width
+from vlp_calibration.drive.graph import keyframes
+from vlp_calibration.drive.runs import usable_frames
+from vlp_calibration.fitting import fit
+from vlp_calibration.legs import Leg
+from vlp_calibration.relearn.changes import (
+    Comparison,
+    LampChange,
+    change_of_beam,
+    change_of_gain,
+    compare,
+)
+from vlp_calibration.relearn.locating import locate
+from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import ROUNDING, Floats, Mask, Settings, Site
+from vlp_positioning.light_map import LightMap
+from vlp_positioning.maps.raster import Indices
+from vlp_positioning.survey import Survey
+
+_FEWEST_FRAMES = 30
+_FRAMES_TO_SHOW = 4
+_FRAMES_TO_COMPARE = 600
+_FRAMES_TO_PLACE = 4000
+_DARK = 0.05  # of the usual lamp's peak
+# In drops of the lamps.
+_VAGUEST_PLACE = 0.1
+_POINTS_APART = 0.025
+_PASSED_WITHIN = 0.5
+_MOVED_IN_SITE_FILE = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class OldSurvey:
+    """With its map, which is of the LEDs in the `columns`: those enabled and surveyed."""
+
+    survey: Survey
+    light_map: LightMap
+    columns: Indices
+
+    @classmethod
+    def fitted(
+        cls, site: Site, survey: Survey, progress: Callable[[float], None] | None = None
+    ) -> "OldSurvey":
+        """`survey` has a column for each of the site's LEDs, which is NaN for a new one."""
+        surveyed = site.enabled & np.isfinite(survey.rss).any(axis=0)
+        light_map = fit(_with_only(site, surveyed), survey, Settings(model="gp"), progress)
+        return cls(survey, light_map, np.flatnonzero(surveyed))
+
+    def rough_places_m(self, site: Site, part: Leg) -> Floats:
+        """A few places along a short part of a drive, to show its progress by."""
+        rss = spaced_frames(usable_frames(site, part)[1][:, self.columns], _FRAMES_TO_SHOW)
+        if not len(rss):
+            return np.zeros((0, 2))
+        every = np.ones(len(self.columns))
+        located = locate(self.light_map, rss, every > 0, gains=every)
+        return located.places_m[np.isfinite(located.sd_m)]
+
+
+@dataclass(frozen=True, eq=False)
+class Relearned:
+    """`survey` is the old one if there are no `changes`. `notes` say what was found."""
+
+    survey: Survey
+    changes: tuple[LampChange, ...]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def relearn(
+    site: Site, old: OldSurvey, drive: Drive, progress: Callable[[float], None] | None = None
+) -> Relearned:
+    """The drive may have no odometry. Raises `InputError` if it cannot mend the survey."""
+    rss = np.vstack([usable_frames(site, leg)[1] for leg in drive.legs])
+    if len(rss) < _FEWEST_FRAMES:
+        raise InputError(
+            f"The drive is too short: only {len(rss)} frames have light. Drive under the lamps "
+            "that have changed, and check with `vlpd monitor` that the board sees them."
+        )
+    comparison = compare(old.light_map, spaced_frames(rss[:, old.columns], _FRAMES_TO_COMPARE))
+    gains, kept = np.ones(len(site.leds)), np.zeros(len(site.leds), dtype=bool)
+    gains[old.columns], kept[old.columns] = comparison.gains, comparison.kept
+    anew = site.enabled & ~kept
+
+    survey = _rescaled(site, old.survey, np.where(anew, np.nan, gains))
+    changes = [change_of_gain(site.led_ids[led], gains[led]) for led in np.flatnonzero(gains != 1)]
+    warnings: list[str] = []
+    if anew.any():
+        _check_lit(site, old, rss, anew)
+        if any(len(leg.odometry) for leg in drive.legs):
+            rows = solve_drive(_with_only(site, kept), drive, progress, survey).survey
+        else:
+            rows = _placed_by_light(old, comparison, spaced_frames(rss, _FRAMES_TO_PLACE))
+        check_width(site, rows.points_m)
+        learned = [_learned(site, old, rows, led) for led in np.flatnonzero(anew).tolist()]
+        changes, warnings = learned + changes, _doubts(site, old, rows, learned)
+        survey = _joined(site, survey, _rescaled(site, rows, np.where(anew, 1.0, np.nan)))
+
+    notes = [str(change) for change in changes] or ["No lamp has changed."]
+    if unseen := [site.led_ids[led] for led in old.columns[~comparison.saw]]:
+        notes.append(f"The drive saw too little of {', '.join(unseen)} to tell.")
+    return Relearned(survey, tuple(changes), tuple(notes), tuple(warnings))
+
+
+def spaced_frames(rss: Floats, most: int) -> Floats:
+    """At even steps of the light's change, so that a robot that stands counts for little."""
+    if len(rss) <= most:
+        return rss
+    roots = np.sqrt(np.maximum(np.nan_to_num(rss[:: max(len(rss) // most // 2, 1)]), 0))
+    along = np.append(0.0, np.linalg.norm(np.diff(roots, axis=0), axis=1).cumsum())
+    marks = np.interp(
+        np.linspace(0, along[-1], most), along, np.linspace(0, len(rss) - 1, len(along))
+    )
+    spaced: Floats = rss[np.unique(marks.astype(np.intp))]
+    return spaced
+
+
+def _with_only(site: Site, leds: Mask) -> Site:
+    each = zip(site.leds, leds.tolist(), strict=True)
+    return replace(site, leds=tuple(replace(led, enabled=enabled) for led, enabled in each))
+
+
+def _rescaled(site: Site, survey: Survey, gains: Floats) -> Survey:
+    """A gain of NaN empties a column. So does one above 1 for a reading that was at the floor."""
+    rss = survey.rss * gains
+    if (floor := site.receiver.floor) is not None:
+        unknown = (survey.rss <= floor * (1 + ROUNDING)) & (gains > 1)
+        rss = np.where(unknown, np.nan, np.maximum(rss, floor))
+    return replace(survey, rss=rss, rss_sd=np.where(np.isnan(rss), np.nan, survey.rss_sd))
+
+
+def _check_lit(site: Site, old: OldSurvey, rss: Floats, anew: Mask) -> None:
+    least = _DARK * np.median(old.light_map.light.rss.values.max(axis=0))
+    brightest = np.quantile(np.nan_to_num(rss), 0.99, axis=0) - (site.receiver.floor or 0.0)
+    if dark := [site.led_ids[led] for led in np.flatnonzero(anew & (brightest < least))]:
+        raise InputError(
+            f"The drive saw next to no light from {', '.join(dark)}. Drive under that lamp. If it "
+            "is dead, repair it, or give it `enabled = false` and run `vlpd fit`."
+        )
+
+
+def _placed_by_light(old: OldSurvey, comparison: Comparison, rss: Floats) -> Survey:
+    drop_m = old.light_map.light.drop_m
+    located = locate(old.light_map, rss[:, old.columns], comparison.kept, comparison.gains)
+    sure = located.sd_m < _VAGUEST_PLACE * drop_m
+    if sure.sum() < _FEWEST_FRAMES:
+        raise InputError(
+            "Too few lamps are unchanged to place the drive by light alone. Have the robot send "
+            "its odometry too, or survey again with `vlpd calibrate`."
+        )
+    rows = Survey.of(located.places_m[sure], rss[sure])
+    poses = np.column_stack([rows.points_m, np.zeros(len(rows))])
+    return rows.select(keyframes(poses, _POINTS_APART * drop_m))
+
+
+def _learned(site: Site, old: OldSurvey, rows: Survey, led: int) -> LampChange:
+    led_id, then = site.led_ids[led], None
+    if led in old.columns:
+        then = old.light_map.expected_rss(rows.points_m)[:, old.light_map.led_ids.index(led_id)]
+    return change_of_beam(site, led_id, rows.points_m, rows.rss[:, led], then)
+
+
+def _doubts(site: Site, old: OldSurvey, rows: Survey, learned: list[LampChange]) -> list[str]:
+    drop_m, sentences = old.light_map.light.drop_m, []
+    for change in learned:
+        place_m = np.array(change.place_m)
+        given_m = site.led_positions_m[site.led_ids.index(change.led_id), :2]
+        if np.hypot(*(rows.points_m - place_m).T).min() > _PASSED_WITHIN * drop_m:
+            sentences.append(
+                f"The drive did not pass under {change.led_id}, so its light there is a guess. "
+                "Drive there too, if the robot can."
+            )
+        elif np.hypot(*(given_m - place_m)) > _MOVED_IN_SITE_FILE * drop_m:
+            sentences.append(
+                f"The site file has {change.led_id} elsewhere. Correct its position_m, and run "
+                "`vlpd fit`."
+            )
+    return sentences
+
+
+def _joined(site: Site, old: Survey, rows: Survey) -> Survey:
+    """The points that still have a reading. The drive's are as unsure of the frame as the old."""
+    count, height_m = len(old), site.receiver.height_m
+    place_sd_m = np.zeros(count) if old.place_sd_m is None else old.place_sd_m
+    old = replace(
+        old,
+        heights_m=np.full(count, height_m) if old.heights_m is None else old.heights_m,
+        place_sd_m=place_sd_m,
+        located=np.zeros(count, dtype=bool) if old.located is None else old.located,
+    )
+    rows = replace(
+        rows,
+        heights_m=np.full(len(rows), height_m),
+        place_sd_m=np.full(len(rows), place_sd_m.mean()),
+        located=np.ones(len(rows), dtype=bool),
+    )
+    columns = zip(vars(old).values(), vars(rows).values(), strict=True)
+    both = Survey(*map(np.concatenate, columns))
+    return both.select(np.flatnonzero(np.isfinite(both.rss).any(axis=1)))
