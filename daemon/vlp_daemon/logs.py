@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 from dataclasses import dataclass
+from typing import TextIO
 
 log = logging.getLogger("vlpd")
 
@@ -31,16 +32,16 @@ class _JournalFormatter(_TextFormatter):
 def start_logging() -> None:
     handler = logging.StreamHandler()
     timed = _TextFormatter("%(asctime)s %(message)s", "%H:%M:%S")
-    handler.setFormatter(_JournalFormatter() if _stderr_is_the_journal() else timed)
+    handler.setFormatter(_JournalFormatter() if is_the_journal(sys.stderr) else timed)
     log.handlers = [handler]
     log.setLevel(logging.INFO)
 
 
-def _stderr_is_the_journal() -> bool:
+def is_the_journal(output: TextIO) -> bool:
     named = os.environ.get("JOURNAL_STREAM")
     if not named:
         return False
-    stream = os.fstat(sys.stderr.fileno())
+    stream = os.fstat(output.fileno())
     return named == f"{stream.st_dev}:{stream.st_ino}"
 
 

@@ -5,7 +5,7 @@ import queue
 import threading
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -79,6 +79,7 @@ class BrokerLink:
         self._retained: dict[str, Payload | None] = {}
         self._retained_due: set[str] = set()
         self._listened: dict[str, deque[Delivery]] = {}
+        self._overheard: dict[str, Callable[[str, bytes, bool], None]] = {}
 
     def __enter__(self) -> Self:
         self._thread = start_thread("broker", self._stay_connected)
@@ -146,6 +147,13 @@ class BrokerLink:
             if self._connection:
                 self._connection.subscribe(topic, qos=0)
             return self._listened[topic]
+
+    def overhear(self, leaf: str, hear: Callable[[str, bytes, bool], None]) -> None:
+        """Before the block: `hear` will get every robot's messages of this one-level leaf.
+
+        It runs on the link's thread, with the robot, the payload and whether that was retained.
+        """
+        self._overheard[leaf] = hear
 
     def send_newest(self, batch: Mapping[str, Payload]) -> None:
         """Publish payloads, by leaf, that are worthless once old."""
@@ -244,7 +252,7 @@ class BrokerLink:
             # The flag shows a command that was sent retained while we were already listening.
             topic = self._config.topic(leaf)
             connection.subscribe(topic, qos=1, retain_as_published=bool(self._offline))
-        for topic in self._listened:
+        for topic in [*self._listened, *(f"vlp/+/{leaf}" for leaf in self._overheard)]:
             connection.subscribe(topic, qos=0)
         self._retained_due.update(self._retained)
         self._connection, self._failure = connection, None
@@ -268,6 +276,8 @@ class BrokerLink:
             if not message.retain:
                 delivery = Delivery(bytes(message.payload), time.monotonic(), time.time())
                 self._listened[topic].append(delivery)
+        elif hear := self._overheard.get(topic.rpartition("/")[2]):
+            hear(topic.split("/")[1], bytes(message.payload), message.retain)
         elif not self.inbox.full():
             leaf = topic.removeprefix(self._config.topic(""))
             self.inbox.put(Message(leaf, bytes(message.payload), message.retain))

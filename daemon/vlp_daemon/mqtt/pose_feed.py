@@ -58,7 +58,7 @@ class PoseFeed:
             if message.leaf == "status":
                 self.status = Report.model_validate_json(message.payload)
             elif not message.retained:  # We retain no pose, and somebody else's is not news.
-                return _checked(_POSE.validate_python(_LATER_KEYS | from_json(message.payload)))
+                return read_pose(message.payload)
         except (ValueError, TypeError):
             self.unreadable += 1
         return None
@@ -76,8 +76,11 @@ def radius95_m(pose: Pose) -> float:
     return _ELLIPSE_95_SIGMAS * math.sqrt(abs((xx + yy) / 2) + math.hypot((xx - yy) / 2, xy))
 
 
-def _checked(pose: Pose) -> Pose:
-    numbers = (pose["time"], pose["x"], pose["y"], pose["heading"], pose["heading_var"])
+def read_pose(payload: bytes) -> Pose:
+    """Raises `ValueError` or `TypeError` if it is no pose."""
+    pose = _POSE.validate_python(_LATER_KEYS | from_json(payload))
+    numbers = [pose["time"], pose["x"], pose["y"], pose["heading"], pose["heading_var"]]
+    numbers += [number for row in pose["cov"] or () for number in row]
     if not all(abs(number or 0) < _LARGEST_NUMBER for number in numbers):
         raise ValueError("a number is not finite, or absurd")
     return pose
