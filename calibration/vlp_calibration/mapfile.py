@@ -15,6 +15,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,8 @@ class StoredMap:
         """What has changed since the fit, in words, or None if the map is current."""
         if survey_digest != self.survey_digest:
             return "the survey in use is not the one that the map was fitted from"
-        for name, value in _inputs(site, settings).items():
+        # An outline that was removed is a change too.
+        for name, value in ({"outline_m": None} | _inputs(site, settings)).items():
             if self.inputs.get(name) != value:
                 return f"{name} changed in the site file after the map was fitted"
         return None
@@ -115,8 +117,10 @@ def _inputs(site: Site, settings: Settings) -> dict[str, str]:
         "[receiver]": [receiver.height_m, *limits, *optics],
         "method, model or k": [settings.method, settings.model, settings.k],
     }
+    if site.outline_m:
+        inputs["outline_m"] = [*chain(*site.outline_m)]
     for led in site.leds:
-        lamp: list[float | str | None] = [*(led.position_m or ()), led.power_w, led.order]
+        lamp: list[float | str | None] = [*chain(*led.places_m), led.power_w, led.order]
         inputs[f"LED {led.id}"] = lamp if led.enabled else ["disabled"]
     return {
         name: json.dumps([float(value) if isinstance(value, int) else value for value in values])

@@ -2,33 +2,55 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from vlp_positioning.errors import InputError
+from vlp_positioning.floor import FloorPlan, Outline
+
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Pair = tuple[float, float]
+Triple = tuple[float, float, float]
 Method = Literal["da-nls", "nls", "fingerprint"]
 Model = Literal["auto", "knn", "svr", "kappa", "gp"]
 
 ROUNDING = 1e-6  # boards send 32-bit floats, so a reading at a limit may miss it by this fraction
+_ON_EDGE_M = 1e-9  # a point on a slanted edge may be rounded to either side of it
 
 
 @dataclass(frozen=True)
 class Led:
-    """A ceiling light that points straight down. `order` is its Lambertian order.
+    """The ceiling lamps of one frequency, which point straight down and give one reading.
 
+    A single lamp has `position_m`, and several have `positions_m`; `places_m` gives either.
+    `power_w` and the Lambertian `order` are those of each lamp.
     One that is not `enabled` keeps its column in frames and surveys, and is otherwise ignored.
     """
 
     id: str
-    position_m: tuple[float, float, float] | None = None
+    position_m: Triple | None = None
     frequency_hz: float | None = None
     power_w: float | None = None
     order: float | None = None
     enabled: bool = True
+    positions_m: tuple[Triple, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.position_m is not None and len(self.positions_m):
+            raise InputError(f"{self.id} has both position_m and positions_m. Keep one of them.")
+        places_m = tuple((x_m, y_m, z_m) for x_m, y_m, z_m in self.positions_m)
+        if len(places_m) == 1:
+            object.__setattr__(self, "position_m", places_m[0])
+        object.__setattr__(self, "positions_m", places_m if len(places_m) > 1 else ())
+
+    @property
+    def places_m(self) -> tuple[Triple, ...]:
+        """Where each of its lamps is. Empty if that is not given."""
+        return self.positions_m if self.position_m is None else (self.position_m,)
 
 
 @dataclass(frozen=True)
@@ -46,13 +68,19 @@ class Receiver:
 
 @dataclass(frozen=True)
 class Site:
-    """The area searched, as (low, high) on each axis, with its lights and the receiver."""
+    """The area searched, as (low, high) on each axis, with its lights and the receiver.
+
+    The floor is all of that area, or the polygon `outline_m` within it. A `floor_plan` marks what
+    is free of walls and furniture.
+    """
 
     name: str
     x_m: tuple[float, float]
     y_m: tuple[float, float]
     receiver: Receiver
     leds: tuple[Led, ...]
+    outline_m: tuple[Pair, ...] = ()
+    floor_plan: FloorPlan | None = None
 
     @property
     def led_ids(self) -> tuple[str, ...]:
@@ -78,8 +106,38 @@ class Site:
 
     @property
     def led_positions_m(self) -> Floats:
-        """Shape (LEDs, 3), with NaN for an LED whose position is not given."""
+        """Shape (LEDs, 3), with NaN for an LED that has no lamp's place, or several."""
         return np.array([led.position_m or (np.nan,) * 3 for led in self.leds], dtype=float)
+
+    @property
+    def lamps_m(self) -> Floats:
+        """Every lamp whose place is given, LED by LED, shape (lamps, 3)."""
+        places_m = [place_m for led in self.leds for place_m in led.places_m]
+        return np.array(places_m, dtype=float).reshape(-1, 3)
+
+    @property
+    def lamp_leds(self) -> NDArray[np.intp]:
+        """For each row of `lamps_m`, its LED's column in a frame."""
+        return np.repeat(np.arange(len(self.leds)), [len(led.places_m) for led in self.leds])
+
+    @cached_property
+    def outline(self) -> Outline:
+        """The floor's edge: `outline_m`, or else the area's rectangle."""
+        (west, east), (south, north) = self.x_m, self.y_m
+        rectangle_m = (west, south), (east, south), (east, north), (west, north)
+        return Outline(np.array(self.outline_m if len(self.outline_m) else rectangle_m, float))
+
+    def on_floor(self, points_m: Floats, margin_m: float = 0.0) -> Mask:
+        """Whether each (x, y) point is at least `margin_m` inside the outline. Its edge counts."""
+        return self.outline.depth_m(points_m) >= margin_m - _ON_EDGE_M
+
+    def is_free(self, points_m: Floats, clearance_m: float = 0.0) -> Mask:
+        """Whether a robot can stand at each point: on the floor, and in the plan's free space."""
+        if self.floor_plan is None:
+            return self.on_floor(points_m, clearance_m)
+        free = self.floor_plan.is_free(points_m, clearance_m)
+        free[free] = self.on_floor(points_m[free], clearance_m)
+        return free
 
 
 @dataclass(frozen=True)

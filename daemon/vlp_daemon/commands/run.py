@@ -12,7 +12,7 @@ def run(config: SiteOption = None) -> None:
 
     Waits for a missing board, broker or map. SIGHUP reloads the map; SIGTERM stops.
     """
-    site_file = load_site(config)
+    site_file = load_site(config, floor_plan=False)
     log.info("vlpd %s, with %s.", __version__, site_file.path)
     serve(site_file)
     log.info("Stopped.")

@@ -53,7 +53,7 @@ class MapKeeper:
     def _reload(self) -> None:
         old = self.holding.site_file
         try:
-            new = load_site(old.path)
+            new = load_site(old.path, floor_plan=False)
         except InputError as error:
             self._fail(str(error))
             return

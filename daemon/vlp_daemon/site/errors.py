@@ -9,7 +9,12 @@ from pydantic_core import ErrorDetails
 from vlp_daemon.site.schema import SECTIONS
 
 _LISTED_SECTIONS = ("led", "board")
-_LIST_EXAMPLES = {"position_m": "[x, y, z]", "offset_m": "[forward, left]"}
+_LIST_EXAMPLES = {
+    "position_m": "[x, y, z], or list several lamps in positions_m",
+    "positions_m": "[[x, y, z], [x, y, z], ...]",
+    "outline_m": "[[x, y], [x, y], ...]",
+    "offset_m": "[forward, left]",
+}
 _WORDING = {
     "float_type": "it should be a number, without quotes",
     "int_type": "it should be a whole number, without quotes",
@@ -85,6 +90,7 @@ def _faulty_key(key: str, error: ErrorDetails) -> str:
     place = _place(error["loc"])
     if error["type"] == "missing" and error["loc"][-1] == key:
         return f"{place} lacks {key}. Add it."
-    if error["type"] in ("missing", "too_long", "tuple_type"):
+    nested = isinstance(error["input"], list) and isinstance(error["loc"][-1], int)
+    if nested or error["type"] in ("missing", "too_short", "too_long", "tuple_type"):
         return f"{key} in {place}: write it as {_LIST_EXAMPLES.get(key, '[low, high]')}."
     return f"{key} in {place}: {_cause(error)}."

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -93,13 +93,16 @@ class SiteFile:
         return self.mqtt
 
 
-def load_site(path: str | os.PathLike[str] | None = None) -> SiteFile:
-    """Read `path`, or else $VLPD_CONFIG, ./site.toml or /etc/vlpd/site.toml."""
+def load_site(path: str | os.PathLike[str] | None = None, *, floor_plan: bool = True) -> SiteFile:
+    """Read `path`, or else $VLPD_CONFIG, ./site.toml or /etc/vlpd/site.toml.
+
+    A command that neither draws nor proposes places can do without the `floor_plan`.
+    """
     found = Path(path or os.environ.get("VLPD_CONFIG") or _usual_path()).absolute()
-    return parse_site(read_text(found, LARGEST_FILE_BYTES), found)
+    return parse_site(read_text(found, LARGEST_FILE_BYTES), found, floor_plan=floor_plan)
 
 
-def parse_site(text: str, path: Path) -> SiteFile:
+def parse_site(text: str, path: Path, *, floor_plan: bool = True) -> SiteFile:
     """The site file with this text, as if it lay at the absolute `path`."""
     # No-break spaces come with text pasted from a web page, and cannot be seen in an editor.
     plain = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
@@ -112,7 +115,20 @@ def parse_site(text: str, path: Path) -> SiteFile:
         ) from None
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error)}") from None
-    return _site_file(path, document)
+    site_file = _site_file(path, document)
+    if floor_plan and document.site.floor_plan:
+        return _with_floor_plan(site_file, path.parent / document.site.floor_plan)
+    return site_file
+
+
+def _with_floor_plan(site_file: SiteFile, path: Path) -> SiteFile:
+    # Imported late: few sites have a plan, and its libraries would slow every start.
+    from vlp_daemon.site.ros_map import add_floor_plan
+
+    try:
+        return replace(site_file, site=add_floor_plan(site_file.site, path))
+    except InputError as error:
+        raise InputError(f"{site_file.path}: floor_plan: {error}") from None
 
 
 def _usual_path() -> Path:
@@ -133,6 +149,7 @@ def _site_file(path: Path, document: SiteDocument) -> SiteFile:
         y_m=document.site.y_m,
         receiver=Receiver(**dict(document.receiver)),
         leds=tuple(Led(**dict(led)) for led in document.led),
+        outline_m=document.site.outline_m,
     )
     return SiteFile(
         path=path,

@@ -1,18 +1,24 @@
 """The keys of a site file, and what each may hold."""
 
+import math
 import re
 from collections.abc import Iterable
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, model_validator
 
 from vlp_calibration.column_names import reserved_column
-from vlp_positioning.geometry import Method, Model
+from vlp_positioning.floor import Outline
+from vlp_positioning.geometry import Method, Model, Pair, Triple
 from vlp_protocol.formats import FORMATS
 from vlp_protocol.stream import MAX_LEDS
 
 MOST_BOARDS = 8
+MOST_LAMPS = 5_000
+MOST_CORNERS = 500
 LONGEST_SIDE_M = 500.0
+_LEAST_FLOOR_M2 = 1e-4  # corners in a row enclose a little, by rounding
 # The demodulator holds a window's length of weights for each LED.
 MOST_WEIGHTS = 4_000_000
 
@@ -27,6 +33,17 @@ def _room_sized(span_m: tuple[float, float]) -> tuple[float, float]:
     if span_m[1] - span_m[0] > LONGEST_SIDE_M:
         raise ValueError(f"it spans over {LONGEST_SIDE_M:g} m, the limit. Give lengths in metres")
     return span_m
+
+
+def _polygon(given_m: tuple[Pair, ...]) -> tuple[Pair, ...]:
+    # Drawing programs close a shape by repeating its first corner.
+    following_m = given_m[1:] + given_m[:1]
+    corners_m = tuple(at for at, then in zip(given_m, following_m, strict=True) if at != then)
+    if len(corners_m) > MOST_CORNERS:
+        raise ValueError(f"it has over {MOST_CORNERS} corners, the limit. Simplify it")
+    if len(corners_m) < 3:
+        raise ValueError("it needs 3 corners or more. Write it as [[x, y], [x, y], ...]")
+    return corners_m
 
 
 def _led_id(text: str) -> str:
@@ -102,6 +119,26 @@ class SiteSection(Section):
     y_m: Annotated[Span, AfterValidator(_room_sized)]
     frame: Text = "map"
     state_dir: Text = "state"
+    outline_m: Annotated[tuple[tuple[Number, Number], ...], AfterValidator(_polygon)] = ()
+    floor_plan: Text | None = None
+
+    @model_validator(mode="after")
+    def _outline_is_a_floor(self) -> Self:
+        if not self.outline_m:
+            return self
+        for x_m, y_m in self.outline_m:
+            if not (self.x_m[0] <= x_m <= self.x_m[1] and self.y_m[0] <= y_m <= self.y_m[1]):
+                raise ValueError(
+                    f"the corner [{x_m:g}, {y_m:g}] of outline_m is outside x_m and y_m. "
+                    "Correct it, or widen those"
+                )
+        outline = Outline(np.array(self.outline_m))
+        corners_m = outline.corners_m
+        if outline.crossings(corners_m, np.roll(corners_m, -1, axis=0)).any():
+            raise ValueError("outline_m crosses itself. List the corners in order round the floor")
+        if outline.area_m2 < _LEAST_FLOOR_M2:
+            raise ValueError("outline_m encloses nothing. List the corners round the floor")
+        return self
 
 
 class ReceiverSection(Section):
@@ -123,10 +160,22 @@ class ReceiverSection(Section):
 class LedSection(Section):
     id: Annotated[Text, AfterValidator(_led_id)]
     position_m: tuple[Number, Number, Number] | None = None
+    positions_m: Annotated[tuple[tuple[Number, Number, Number], ...], Field(min_length=1)] = ()
     frequency_hz: Positive | None = None
     power_w: Positive | None = None
     order: Annotated[Number, Field(ge=0, le=1000)] | None = None
     enabled: Flag = True
+
+    @property
+    def places_m(self) -> tuple[Triple, ...]:
+        return (self.position_m,) if self.position_m else self.positions_m
+
+    @model_validator(mode="after")
+    def _each_lamp_is_given_once(self) -> Self:
+        if self.position_m and self.positions_m:
+            raise ValueError("it has both position_m and positions_m. List all in positions_m")
+        _refuse_repeats("of its lamps have the place", self.positions_m)
+        return self
 
 
 class BoardSection(Section):
@@ -222,10 +271,16 @@ class SiteDocument(Section):
         _refuse_repeats("boards have the port", (board.port for board in self.board))
         if not any(led.enabled for led in self.led):
             raise ValueError("every LED has enabled = false. Enable those that vlpd should use")
+        if (lamps := sum(len(led.places_m) for led in self.led)) > MOST_LAMPS:
+            raise ValueError(
+                f"there are {lamps:,} lamps, and the limit is {MOST_LAMPS:,}. "
+                "Divide the building into several sites"
+            )
         for led in self.led:
-            if led.enabled and led.position_m and led.position_m[2] <= self.receiver.height_m:
+            lowest_m = min((z_m for _, _, z_m in led.places_m), default=math.inf)
+            if led.enabled and lowest_m <= self.receiver.height_m:
                 raise ValueError(
-                    f"{led.id} is at z = {led.position_m[2]:g}, not above the photodiode at "
+                    f"{led.id} is at z = {lowest_m:g}, not above the photodiode at "
                     f"height_m = {self.receiver.height_m:g}. Measure both from the same level"
                 )
         for board in self.board:

@@ -1,11 +1,10 @@
 """Starts vlpd's node. With `map:=` it serves the map too, as Nav2's localization_launch.py does."""
 
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
-
-from launch import LaunchContext, LaunchDescription
 
 # One that is left empty keeps its value from `params_file`, or the node's default.
 PARAMETERS = {

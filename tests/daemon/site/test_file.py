@@ -106,6 +106,14 @@ def test_no_break_spaces_from_a_web_page_are_spaces(tmp_path):
 SAMPLES = {"format": "samples", "sample_rate_hz": 2000}
 
 
+def shared(*places_m):
+    return {"led": [{"id": "L1", "positions_m": places_m}]}
+
+
+def outlined(*corners_m):
+    return {"site": {"outline_m": corners_m}}
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -123,6 +131,20 @@ SAMPLES = {"format": "samples", "sample_rate_hz": 2000}
         ({"site": {"x_m": 5}}, "write it as [low, high]"),
         ({"site": {"y_m": [0, 5000]}}, "Give lengths in metres"),
         ({"led": {"position_m": [1, 2]}}, "[[led]] number 1: write it as [x, y, z]"),
+        ({"led": {"position_m": [[1, 2, 3], [2, 2, 3]]}}, "several lamps in positions_m"),
+        ({"led": {"positions_m": [[1, 2, 3]]}}, "both position_m and positions_m"),
+        (shared(1, 2, 3), "write it as [[x, y, z], "),
+        (shared(), "write it as [[x, y, z], "),
+        (shared([1, 2, 3], [1, 2, 3]), "two of its lamps have the place"),
+        (shared([1, 2, 3], [2, 2, -1]), "L1 is at z = -1, not above"),
+        (shared(*([n, 0, 3] for n in range(5001))), "the limit is 5,000"),
+        (outlined([0, 0], [1, 1], [0, 0]), "needs 3 corners"),
+        (outlined([0, 0, 0]), "write it as [[x, y], "),
+        (outlined([0, 0], [1, 1], [2, 2]), "encloses nothing"),
+        (outlined([0, 0], [2, 2], [2, 0], [0, 1]), "crosses itself"),
+        (outlined([0, 0], [3, 0], [0, 1]), "corner [3, 0] of outline_m is outside"),
+        (outlined(*([n / 501, n % 2] for n in range(501))), "over 500 corners"),
+        ({"site": {"floor_plan": "map.pgm"}}, "give the YAML file"),
         ({"led": [{"id": "L1"}, {"id": "l1"}]}, "two LEDs"),
         ({"led": [{"id": "1L"}]}, "Use a letter"),
         ({"led": [{"id": "x_cm"}]}, "a table would read 'x_cm'"),
