@@ -32,6 +32,9 @@ def give_map(site_path):
     """Store a survey of the paper's room and its map, fitted once for all tests."""
     site_file = load_site(site_path)
     survey, light_map = _fitted()
+    if ignored := len(site_file.site.leds) - survey.rss.shape[1]:
+        unread = np.full((len(survey.rss), ignored), np.nan)
+        survey = Survey.of(survey.points_m, np.hstack([survey.rss, unread]))
     with SurveyStore(site_file.state_dir) as store:
         survey_id = store.add(site_file.site, survey, "simulated")
     install_map(site_file, light_map, survey_id, survey)

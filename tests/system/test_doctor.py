@@ -6,19 +6,22 @@ import tty
 from contextlib import suppress
 from random import Random
 
-from tests.support.processes import vlpd, wait_until
-from tests.support.rooms import give_map, robot_of
+import pytest
+
+from tests.support.doctor import examine
+from tests.support.processes import wait_until
+from tests.support.rooms import give_map, grid_survey, robot_of
 from tests.support.sites import paper_room, write_site
+from vlp_calibration.fitting import fit
+from vlp_daemon.doctor.frequencies import check_frequencies
+from vlp_daemon.site.file import load_site
+from vlp_daemon.site.state import install_map
+from vlp_positioning.survey import Survey
+from vlp_protocol import planner
 
 
-def findings(site, verdict="FAIL"):
-    """The words of the doctor's findings by subject, checked against its exit status."""
-    done = vlpd("doctor", "-c", site, check=False)
-    assert done.returncode == ("FAIL" in done.stdout)
-    found = {}
-    for subject, words in re.findall(rf"^{verdict} +(.{{12}}) (.*(?:\n .*)*)", done.stdout, re.M):
-        found[subject.strip()] = found.get(subject.strip(), "") + words
-    return found
+def findings(site, grade="FAIL"):
+    return examine(site)[grade]
 
 
 def test_a_sound_set_up_passes_and_nothing_is_changed(tmp_path, mosquitto):
@@ -44,11 +47,46 @@ def test_a_running_daemon_is_no_fault_and_is_not_disturbed(tmp_path, processes, 
 
 
 def test_with_nothing_set_up_each_lack_is_named_with_its_remedy(tmp_path):
-    failed = findings(write_site(tmp_path))
-    assert list(failed) == ["port", "map", "broker"]
+    found = examine(write_site(tmp_path))
+    failed = found["FAIL"]
+    assert list(failed) == ["port", "broker"]
     assert re.search(r"does not exist. Plug board top in.*\n.*[Ss]erial port", failed["port"])
-    assert "vlpd calibrate" in failed["map"]
+    assert "vlpd calibrate" in found["note"]["map"]
     assert "Start it, or check host and port" in failed["broker"]
+
+
+def test_a_sound_set_up_that_awaits_its_calibration_passes(tmp_path, mosquitto, processes):
+    leds = [*paper_room()["led"], {"id": "L5", "enabled": False}]
+    site = write_site(tmp_path, broker=mosquitto, led=leds)
+    processes.start("simulate", "-c", site, "--rate", 100)
+    wait_until((tmp_path / "board").exists)
+    found = examine(site)
+    assert (found["FAIL"], list(found["note"])) == ({}, ["map"])
+    assert found["ok"]["LEDs"].endswith("Not enabled: L5.")
+
+
+def test_slow_flicker_changing_port_names_and_a_damaged_map_are_named(tmp_path):
+    leds = [led | {"frequency_hz": 430 + 110 * n} for n, led in enumerate(paper_room()["led"])]
+    boards = [{"id": f"b{n}", "port": f"/dev/ttyUSB{n}", "format": "text"} for n in (998, 999)]
+    site = give_map(write_site(tmp_path, led=leds, board=boards))
+    os.truncate(tmp_path / "state/map.npz", 2000)
+    found = examine(site)
+    assert "1,250 Hz" in found["note"]["flicker"]
+    assert re.search("ttyUSB998 can change.*heading is reversed.*board=b998", found["note"]["port"])
+    assert "damaged" in found["FAIL"]["map"]
+
+
+@pytest.mark.parametrize("clashing", [False, True], ids=["no-frequency", "clashing"])
+def test_a_new_lamp_gets_one_frequency_and_the_others_keep_theirs(tmp_path, clashing):
+    sampling = planner.REFERENCE_SAMPLE_RATE_HZ, planner.REFERENCE_WINDOW_S
+    plan_hz = {f"L{n}": hz for n, hz in enumerate(planner.propose_frequencies(4, *sampling), 1)}
+    leds = [{"id": led, "frequency_hz": hz} for led, hz in plan_hz.items()]
+    leds.append({"id": "L5", "frequency_hz": plan_hz["L2"] + 1 if clashing else None})
+    site = load_site(write_site(tmp_path, led=leds)).site
+    words = " ".join(" ".join([f.words, *f.details]) for f in check_frequencies(site, None))
+    [hz] = re.findall(r"frequency_hz of L5 to (\d+) Hz\. The others can stay", words)
+    assert int(hz) >= 1250
+    assert planner.find_flaws(plan_hz | {"L5": int(hz)}, *sampling) == []
 
 
 def test_a_wrong_site_file_is_a_finding(tmp_path):
@@ -62,13 +100,13 @@ def test_a_dead_led_is_named_and_the_map_disagrees(tmp_path):
         failed = findings(site)
     assert failed["LEDs"].startswith("L3 is not seen")
     assert "suspect: L3" in failed["agreement"]
+    assert "vlpd relearn" in failed["agreement"]
 
 
 def test_an_led_that_the_map_expects_at_the_floor_is_only_a_note(tmp_path, processes):
-    site, survey = write_site(tmp_path, receiver={"floor": 6.5e-5}), tmp_path / "survey.csv"
-    survey.write_text(vlpd("simulate", "-c", site, "--survey", 8).stdout)
-    vlpd("survey", "import", "-c", site, survey)
-    vlpd("fit", "-c", site)
+    site, survey = write_site(tmp_path, receiver={"floor": 6.5e-5}), grid_survey()
+    survey = Survey.of(survey.points_m, survey.rss.clip(min=6.5e-5))
+    install_map(load_site(site), fit(load_site(site).site, survey), None, None)
     processes.start("simulate", "-c", site, "--at", "-0.7,-0.7", "--rate", 100)
     wait_until((tmp_path / "board").exists)
     assert findings(site, "note")["LEDs"].startswith("L4 is not seen: it reads the floor")
@@ -122,7 +160,7 @@ def test_the_flaws_of_the_real_captures_frequencies_are_named(tmp_path, processe
     processes.start("replay", "-c", site, "--raw", data / "capture" / "samples.txt")
     wait_until((tmp_path / "board").exists)
     failed = findings(site)
-    assert list(failed) == ["frequencies", "map", "broker"]
+    assert list(failed) == ["frequencies", "broker"]
     assert re.search(r"3 × 215 Hz.*lies 5 Hz from L3 \(640 Hz\)", failed["frequencies"])
     assert re.search(r"9 × 865 Hz.*aliases onto L2 \(215 Hz\)", failed["frequencies"])
     assert "Set the LEDs and frequency_hz to" in failed["frequencies"]

@@ -102,7 +102,7 @@ class Board:
     @property
     def caution(self) -> str | None:
         """What is wrong although its frames are used, with the remedy."""
-        return self._named(self._clock.problem) if self._clock.problem and self.sending else None
+        return self._clock.problem and self._named(self._clock.problem)
 
     def _named(self, cause: str) -> str:
         return printable(f"Board {self.config.id}: {cause.rstrip('.')}.")

@@ -43,8 +43,11 @@ class RepeatWatch:
             self._before.append(rss)
             return
         self._repeats += 1
-        if self._repeats == _FEWEST_REPEATS:
-            explained = _may_repeat(np.array(self._before))
+        if self._repeats < _FEWEST_REPEATS:
+            # Without its short repeats, a quiet board would seem to change in every frame.
+            self._before.append(rss)
+        elif self._repeats == _FEWEST_REPEATS:
+            explained = _may_repeat(np.array(self._before)[: 1 - _FEWEST_REPEATS])
             self.state = Liveness.QUIET if explained else Liveness.SUSPECT
         if self.state is Liveness.SUSPECT and arrived_s - self._changed_s >= HUNG_AFTER_S:
             self.state = Liveness.HUNG

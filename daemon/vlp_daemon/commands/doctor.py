@@ -1,7 +1,7 @@
 """`vlpd doctor`: check the set-up, from the site file to the broker."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -9,8 +9,12 @@ import typer
 
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.doctor import host, light, ports
-from vlp_daemon.doctor.finding import Finding, Grade, fail, ok
-from vlp_daemon.doctor.listening import listen
+from vlp_daemon.doctor.finding import Finding, Grade, fail, note, ok
+from vlp_daemon.doctor.frequencies import check_frequencies
+from vlp_daemon.doctor.listening import Heard, listen
+from vlp_daemon.doctor.trial import Trial
+from vlp_daemon.doctor.wheels import WheelWatch
+from vlp_daemon.mqtt.odometry import OdometryFeed
 from vlp_daemon.mqtt.pose_feed import PoseFeed
 from vlp_daemon.site.file import SiteFile, load_site
 from vlp_daemon.terminal.display import Display
@@ -24,7 +28,8 @@ _INDENT = " " * len("FAIL  frequencies  ")
 def doctor(config: SiteOption = None) -> None:
     """Check the set-up, and say how to mend each fault.
 
-    Looks at the site file, ports, boards, LEDs, map and broker, and changes nothing.
+    Looks at the site file, ports, boards, LEDs, map, broker and odometry, and changes nothing.
+    While the robot drives, it listens for 15 s to check the odometry against the light.
     Exits with 1 if a check fails.
     """
     display = Display(_COLOURS)
@@ -55,25 +60,44 @@ def _examine(config: Path | None) -> Iterator[Finding]:
         yield fail("site file", "It names no broker. Add [mqtt] with its host and robot.")
     yield from host.check_permissions(site_file)
     with PoseFeed(mqtt) if mqtt else nullcontext() as feed:
+        wheels = None
         if feed:
             host.ask_broker(feed)
-        yield from _examine_light(site_file, host.daemon_is_up(feed))
+            if site_file.odometry:
+                wheels = WheelWatch(OdometryFeed(feed.link, site_file.odometry_topic))
+        trial = Trial(site_file, wheels)
+        yield from _examine_light(site_file, trial, host.daemon_is_up(feed))
         if mqtt and feed:
             yield from host.check_broker(mqtt, feed)
+        yield from _examine_odometry(site_file, wheels, trial, feed)
+        if mqtt and feed:
+            yield from host.check_daemon(mqtt, feed, trial.uncalibrated)
 
 
-def _examine_light(site_file: SiteFile, daemon_is_up: bool) -> Iterator[Finding]:
-    configs = site_file.boards
-    heard, paired = listen(configs, site_file.site.receiver) if configs else ([], [])
-    of_map = list(light.check_map(site_file, paired))
-    map_agrees = (Grade.OK, "agreement") in [(found.grade, found.subject) for found in of_map]
+def _examine_light(site_file: SiteFile, trial: Trial, daemon_is_up: bool) -> Iterator[Finding]:
+    site, configs = site_file.site, site_file.boards
+    heard = listen(configs, site.receiver, trial.take) if configs else []
     for each in heard:
         yield from ports.check_port(each, daemon_is_up)
+        yield from ports.check_name(each, among_others=len(heard) > 1)
         yield from ports.check_stream(each)
-        yield from light.check_leds(site_file.site, each, map_agrees)
+        yield from light.check_leds(site, each, trial.map_agrees)
     # Boards that sample alike would say the same.
-    yield from dict.fromkeys(found for each in heard for found in light.check_frequencies(each))
-    yield from of_map
+    boards: Sequence[Heard | None] = heard or [None]
+    yield from dict.fromkeys(found for each in boards for found in check_frequencies(site, each))
+    yield from trial.findings()
+
+
+def _examine_odometry(
+    site_file: SiteFile, wheels: WheelWatch | None, trial: Trial, feed: PoseFeed | None
+) -> Iterator[Finding]:
+    if wheels is None or feed is None:
+        return
+    # A running daemon holds the ports, and has seen more driving than a trial could.
+    of_daemon = feed.status.odometry_problems if feed.status else []
+    yield from wheels.findings([*trial.odometry_problems, *of_daemon], trial.odometry_fits)
+    if not site_file.settings.tracking:
+        yield note("odometry", "It is not fused while tracking is false under [positioning].")
 
 
 def _lines(finding: Finding, width: int | None) -> list[str]:

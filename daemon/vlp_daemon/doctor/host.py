@@ -7,11 +7,11 @@ from collections.abc import Iterator
 
 from vlp_daemon.doctor.finding import Finding, fail, note, ok
 from vlp_daemon.mqtt.client import broker_name
+from vlp_daemon.mqtt.payloads import STATUS_EVERY_S
 from vlp_daemon.mqtt.pose_feed import PoseFeed
 from vlp_daemon.site.file import MqttConfig, SiteFile
 
-_CONNECT_S = 5.0
-_STATUS_S = 0.5
+_STATUS_S = 0.5  # A retained status comes at once.
 _POLL_S = 0.05
 
 
@@ -34,10 +34,8 @@ def check_permissions(site_file: SiteFile) -> Iterator[Finding]:
 
 def ask_broker(feed: PoseFeed) -> None:
     """Wait for the connection, and then for the retained status."""
-    deadline_s = time.monotonic() + _CONNECT_S
-    while not (feed.link.connected or feed.link.problem) and time.monotonic() < deadline_s:
-        time.sleep(_POLL_S)
-    deadline_s = time.monotonic() + _STATUS_S
+    feed.link.wait_for_connection()
+    deadline_s = time.monotonic() + _STATUS_S + (0.0 if feed.link.terms.retain else STATUS_EVERY_S)
     while feed.link.connected and feed.status is None and time.monotonic() < deadline_s:
         feed.poll(_POLL_S)
 
@@ -55,7 +53,13 @@ def check_broker(mqtt: MqttConfig, feed: PoseFeed) -> Iterator[Finding]:
         return
     login = f" as {mqtt.username}" if mqtt.username else ""
     yield ok("broker", f"Connected to {broker_name(mqtt)}{login}{' with TLS' if mqtt.tls else ''}.")
-    if feed.status and daemon_is_up(feed):
-        words = f"{mqtt.robot} is running. {feed.status}"
-        healthy = feed.status.state in ("locating", "calibrating")
-        yield (ok if healthy else fail)("daemon", words)
+    yield from (note("broker", shortfall) for shortfall in feed.link.terms.shortfalls)
+
+
+def check_daemon(mqtt: MqttConfig, feed: PoseFeed, uncalibrated: bool) -> Iterator[Finding]:
+    if (status := feed.status) and daemon_is_up(feed):
+        if status.state in ("locating", "calibrating"):
+            grade = note if status.problems else ok
+        else:
+            grade = note if status.state == "no-map" and uncalibrated else fail
+        yield grade("daemon", f"{mqtt.robot} is running. {status}")

@@ -2,8 +2,9 @@
 
 import dataclasses
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from vlp_daemon.boards.board import Board, Boards
 from vlp_daemon.boards.meter import Meter
@@ -34,7 +35,7 @@ class Heard:
     meter: Meter
     data: bytes
 
-    @property
+    @cached_property
     def hello(self) -> Hello | None:
         decoder = make_decoder(self.board.config.stream)
         decoder.feed(self.data)
@@ -46,23 +47,25 @@ class Heard:
 
 
 def listen(
-    configs: Sequence[BoardConfig], receiver: Receiver
-) -> tuple[list[Heard], list[PairedFrames]]:
-    """What each board sent, and their frames paired as the daemon would pair them."""
+    configs: Sequence[BoardConfig],
+    receiver: Receiver,
+    take: Callable[[list[PairedFrames]], bool],
+) -> list[Heard]:
+    """What each board sent. `take` gets the frames as the daemon would, and may ask for more."""
     meters = [Meter(config.stream, receiver) for config in configs]
     data = [bytearray() for _ in configs]
-    pairer, paired = Pairer(len(configs), len(configs[0].stream.led_ids)), []
+    pairer, wanted = Pairer(len(configs), len(configs[0].stream.led_ids)), False
     windows_s = [each.stream.window_s for each in configs if FORMATS[each.stream.format].bare_adc]
     deadline_s = time.monotonic() + _PATIENCE_S + 3 * max(windows_s, default=0.0)
     with Boards(configs, tap=lambda board, more, _: data[board].extend(more)) as boards:
-        while time.monotonic() < deadline_s and not all(
-            map(_is_settled, boards.each, meters, data)
+        while wanted or not (
+            time.monotonic() > deadline_s or all(map(_is_settled, boards.each, meters, data))
         ):
             frames = boards.poll(_POLL_S)
             for stamped in frames:
                 meters[stamped.board].add(stamped)
-            paired += pairer.pair(frames, time.monotonic())
-    return list(map(Heard, boards.each, meters, map(bytes, data))), paired
+            wanted = take(pairer.pair(frames, time.monotonic()))
+    return list(map(Heard, boards.each, meters, map(bytes, data)))
 
 
 def find_baud(config: BoardConfig) -> int | None:

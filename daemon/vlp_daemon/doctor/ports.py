@@ -30,8 +30,21 @@ def check_port(heard: Heard, daemon_is_up: bool) -> Iterator[Finding]:
         yield fail("port", words, *candidates())
     else:
         yield fail("port", str(heard.board.problem), *candidates())
-    if re.fullmatch(r"/dev/tty(USB|ACM)\d+", config.port) and (name := _steady_name(config.port)):
-        yield note("port", f'That name can change at a reboot. Prefer port = "{name}".')
+
+
+def check_name(heard: Heard, among_others: bool) -> Iterator[Finding]:
+    """The system numbers USB ports in the order that it finds them."""
+    port = heard.board.config.port
+    if not re.fullmatch(r"/dev/tty(USB|ACM)\d+", port):
+        return
+    words = f"The name {port} can change at a reboot or a replug."
+    if among_others and not heard.hello:
+        words += " If two boards exchange names, the heading is reversed, and nothing shows it."
+    name = _steady_name(port)
+    words += f' Prefer port = "{name}".' if name else " Prefer its name in /dev/serial/by-id."
+    if among_others and heard.board.config.stream.format == "text" and not heard.hello:
+        words += f" Or have each line begin with board={heard.board.config.id}."
+    yield note("port", words)
 
 
 def check_stream(heard: Heard) -> Iterator[Finding]:
@@ -51,6 +64,8 @@ def check_stream(heard: Heard) -> Iterator[Finding]:
     else:
         yield _frames(heard)
         yield from _sample_rate(heard)
+        if board.caution:
+            yield note("format", board.caution)
 
 
 def candidates() -> list[str]:

@@ -43,22 +43,26 @@ class OdometryFeed:
         return [odometry for delivery in deliveries if (odometry := self._read(delivery))]
 
     @property
-    def problem(self) -> str | None:
-        """What is wrong, with the remedy. A broker that is away is the link's to name."""
-        now_s = time.monotonic()
+    def problems(self) -> list[str]:
+        """What is wrong, with the remedies. A broker that is away is the link's to name."""
+        now_s, found = time.monotonic(), []
         if now_s - self._bad_s < _RECENT_S:
-            return (
-                f"An odometry message on {self.topic} is bad, and is ignored: {self._bad_cause}. "
+            found.append(
+                f"A bad odometry message on {self.topic} was ignored: {self._bad_cause}. "
                 'Send {"x": 1.2, "y": 0.3, "heading": 0.5}, or a nav_msgs/Odometry in JSON.'
             )
         if now_s - self._heard_s < SILENT_S:
-            return self._clock.problem
-        if self.link.connected_for_s < SILENT_S:
-            return None
-        return (
-            f"No odometry arrives on {self.topic}. Check that the robot publishes it there, "
-            "and that the broker's ACL allows the topic."
-        )
+            found += filter(None, [self._clock.problem])
+        elif not found and self.link.connected_for_s >= SILENT_S:
+            found.append(
+                f"No odometry arrives on {self.topic}. Check that the robot publishes it there, "
+                "and that the broker's ACL allows the topic."
+            )
+        return found
+
+    @property
+    def problem(self) -> str | None:
+        return " ".join(self.problems) or None
 
     def _read(self, delivery: Delivery) -> Odometry | None:
         if self._tap:

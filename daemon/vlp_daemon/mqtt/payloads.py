@@ -10,6 +10,8 @@ from vlp_daemon.version import __version__
 from vlp_positioning.fix import Fix, Quality
 from vlp_positioning.geometry import Pair
 
+STATUS_EVERY_S = 2.0  # An unchanged status is sent this often, for its counters.
+
 State = Literal["locating", "no-fix", "no-board", "no-map", "calibrating", "offline"]
 
 
@@ -63,6 +65,7 @@ class Status(TypedDict):
     frames: int
     frame_rate_hz: float
     errors: dict[str, int]
+    problems: tuple[str, ...]
 
 
 def pose(fix: Fix, seq: int, unix_s: float, frame: str, height_m: float) -> Pose:
@@ -98,6 +101,7 @@ def status(state: State, detail: str, in_use: MapInUse | None = None) -> Status:
         "frames": 0,
         "frame_rate_hz": 0.0,
         "errors": {},
+        "problems": (),
     }
 
 

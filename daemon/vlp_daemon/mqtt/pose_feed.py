@@ -24,6 +24,11 @@ class Report(BaseModel):
 
     state: str
     detail: str = ""
+    problems: tuple[str, ...] = ()
+
+    @property
+    def odometry_problems(self) -> list[str]:
+        return [each for each in self.problems if each.startswith("The odometry")]
 
     def __str__(self) -> str:
         says_no_more = self.detail.rstrip(".").lower() in ("", self.state)

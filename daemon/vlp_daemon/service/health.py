@@ -16,7 +16,6 @@ from vlp_daemon.service.notify import Notifier
 from vlp_positioning.fix import Fix
 
 LOOK_EVERY_S = 0.1  # At once, as a person sees it, and rarely beside the frames.
-REFRESH_S = 2.0  # An unchanged status is sent this often, for its counters.
 NO_FIX_AFTER_S = 1.0  # A passing shadow is no news.
 RATE_OVER_S = 2.0
 RECENT_S = 5.0  # News of a counter stays long enough to be read.
@@ -72,13 +71,15 @@ class Health:
         state = self._state(holding)
         problems = self._problems(state, holding)
         self._write_log(state, problems, now_s)
-        detail = as_text(" ".join([_HEADLINES[state], *problems]))
+        detail = " ".join([_HEADLINES[state], *problems])
         if _gist(detail) != self._published_gist:
             self._notifier.send(f"STATUS={detail}")
-        elif now_s - self._published_s < REFRESH_S:
+        elif now_s - self._published_s < payloads.STATUS_EVERY_S:
             return
         self._published_gist, self._published_s = _gist(detail), now_s
-        self._link.retain("status", self._status(state, detail, holding))
+        status = self._status(state, detail, holding)
+        status["problems"] = tuple(problems)
+        self._link.retain("status", status)
 
     def _count(self, now_s: float) -> None:
         self._frames.append((now_s, self._intake.frames))
@@ -110,10 +111,10 @@ class Health:
             holding.map.stale_warning if holding.map else None,
             *(holding.locator.problems if holding.locator else ()),
             _COASTING if coasts else None,
-            self._wheels.problem if self._wheels else None,
+            *(self._wheels.problems if self._wheels else ()),
             self._link.problem,
         ]
-        return [problem for problem in problems if problem]
+        return [as_text(problem) for problem in problems if problem]
 
     def _counter_news(self) -> list[str]:
         # A wrong baud rate or format damages frames too, and is the better thing to say.

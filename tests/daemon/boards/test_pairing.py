@@ -1,3 +1,6 @@
+import math
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -60,3 +63,15 @@ def test_no_frame_of_the_remaining_board_is_lost_while_the_other_is_away():
     assert all(np.isnan(each.rss[1, 0]) and each.rss[0, 0] > 0 for each in away)
     assert np.isfinite(after(4.2, pairs)).all()
     assert np.all(np.diff([each.monotonic_s for each in pairs]) > 0)
+
+
+@pytest.mark.parametrize(
+    "spoiled", [(math.nan, False), (999.0, True)], ids=["missing", "saturated"]
+)
+def test_an_unusable_led_does_not_stop_the_others_being_moved_to_one_time(spoiled):
+    pairer, rows = Pairer(2, leds=2), []
+    for stamped in sorted(frames(0, 0, 0.1) + frames(1, 0.045, 0.1), key=lambda f: f.monotonic_s):
+        frame = Frame((*stamped.frame.rss, spoiled[0]), (False, spoiled[1]))
+        rows += pairer.pair([replace(stamped, frame=frame)], stamped.monotonic_s)
+    np.testing.assert_allclose(*after(1, rows).T, atol=1e-6)
+    assert [each.seq for each in rows] == list(range(len(rows)))

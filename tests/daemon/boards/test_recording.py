@@ -1,3 +1,5 @@
+import json
+import os
 from pathlib import Path
 
 import pytest
@@ -5,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support.sites import write_site
+from vlp_daemon.boards import recording
 from vlp_daemon.boards.recording import Chunk, Recorder, Recording, is_recording
 from vlp_daemon.site.file import load_site
 from vlp_positioning.errors import InputError
@@ -73,3 +76,34 @@ def test_a_damaged_line_costs_only_itself_and_is_reported(tmp_path, caplog, dama
 def test_a_newer_or_damaged_header_is_refused(tmp_path, header, cause):
     with pytest.raises(InputError, match=cause):
         chunks_of(header, tmp_path)
+
+
+def test_a_recording_of_format_2_opens_with_its_odometry():
+    first, second, good, bad, last = Recording(FIXTURE.with_name("recording-v2.jsonl")).entries()
+    assert (first.data, second.data, last) == (b"", b"\n1,2,3,4\n", (0.2, 0, b"5,6,7,8\n"))
+    assert (good.time_s, good.unix_s, json.loads(good.payload)["x"]) == (0.15, 1797850000.15, 1.2)
+    assert bad.payload == b"not json"
+
+
+@pytest.mark.parametrize(("with_odometry", "version"), [(False, 1), (True, 2)])
+def test_only_a_recording_with_odometry_has_the_newer_format(tmp_path, with_odometry, version):
+    with Recorder(tmp_path / "drive", load_site(write_site(tmp_path)).boards, with_odometry):
+        assert json.loads((tmp_path / "drive").read_text())["vlpd_recording"] == version
+
+
+def test_recording_stops_at_its_limit_and_keeps_what_it_has(tmp_path, monkeypatch):
+    monkeypatch.setattr(recording, "LARGEST_BYTES", 2000)
+    recorder = Recorder(tmp_path / "drive", load_site(write_site(tmp_path)).boards)
+    with pytest.raises(InputError, match="the limit of a recording"), recorder:
+        for _ in range(100):
+            recorder.add(0, b"1,2,3,4\n", recorder.started_s)
+    assert 1900 < (tmp_path / "drive").stat().st_size <= 2000
+    assert {chunk.data for chunk in Recording(tmp_path / "drive").chunks()} == {b"1,2,3,4\n"}
+
+
+@pytest.mark.parametrize("rest", [b"", b"\n" * 20_000], ids=["zeros", "blank-lines"])
+def test_endless_damage_is_refused_without_reading_it_all(tmp_path, rest):
+    (tmp_path / "drive").write_bytes(HEADER + LINES[0] + rest)
+    os.truncate(tmp_path / "drive", 10**10)
+    with pytest.raises(InputError, match="line 3: over 10,000 lines or 16 MiB in a row"):
+        list(Recording(tmp_path / "drive").chunks())

@@ -1,0 +1,99 @@
+"""Checks of the LEDs' frequencies: for the people under them, and for the board that reads them."""
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from vlp_daemon.doctor.finding import Finding, fail, note, ok
+from vlp_daemon.doctor.listening import Heard
+from vlp_positioning.geometry import Site
+from vlp_protocol import planner
+from vlp_protocol.flicker import flicker_warning
+from vlp_protocol.formats import FORMATS
+
+_MOST_FLAWS_LISTED = 6
+
+
+class _Sampling(NamedTuple):
+    rate_hz: float
+    window_s: float
+
+
+def check_frequencies(site: Site, heard: Heard | None) -> Iterator[Finding]:
+    """The plan, for the sampling that the site file or the board's hello states."""
+    hello = heard.hello if heard else None
+    frequencies_hz = tuple(led.frequency_hz for led in site.leds)
+    if hello and not any(frequencies_hz) and len(hello.frequencies_hz) == len(frequencies_hz):
+        frequencies_hz = hello.frequencies_hz
+    plan_hz = {led: hz for led, hz in zip(site.led_ids, frequencies_hz, strict=True) if hz}
+    if not plan_hz:
+        return
+    if warning := flicker_warning(plan_hz):
+        yield note("flicker", warning)
+    stated = _stated_sampling(heard) if heard else None
+    sampling = stated or _Sampling(planner.REFERENCE_SAMPLE_RATE_HZ, planner.REFERENCE_WINDOW_S)
+    how = f"at {sampling.rate_hz:g} samples a second and a {sampling.window_s:g} s window"
+    how += "" if stated else ", as in the reference firmware"
+    if flaws := [str(flaw) for flaw in planner.find_flaws(plan_hz, *sampling)]:
+        if len(flaws) > _MOST_FLAWS_LISTED:
+            flaws[_MOST_FLAWS_LISTED:] = [f"And {len(flaws) - _MOST_FLAWS_LISTED} more."]
+        remedy = _move_one(plan_hz, sampling) or _new_plan(len(site.leds), sampling)
+        grade = fail if stated else note
+        yield grade("frequencies", f"The plan has flaws {how}.", *flaws, remedy)
+    else:
+        yield ok("frequencies", f"They keep clear of one another and of the mains, {how}.")
+    for led in site.leds:
+        if led.enabled and led.id not in plan_hz:
+            proposal = _proposal_for(led.id, plan_hz, sampling) or _new_plan(
+                len(site.leds), sampling
+            )
+            yield note("frequencies", f"{led.id} has no frequency_hz. {proposal}")
+            return  # The next one must keep clear of whatever this one is given.
+
+
+def _stated_sampling(heard: Heard) -> _Sampling | None:
+    spec = heard.board.config.stream
+    source = spec if FORMATS[spec.format].bare_adc else heard.hello
+    if source and source.sample_rate_hz and source.window_s:
+        return _Sampling(source.sample_rate_hz, source.window_s)
+    return None
+
+
+def _move_one(plan_hz: Mapping[str, float], sampling: _Sampling) -> str | None:
+    """A remedy for a plan that one lamp spoils. A new lamp is listed last, so those come first."""
+    for led in reversed(list(plan_hz)):
+        others_hz = {other: hz for other, hz in plan_hz.items() if other != led}
+        if others_hz and not planner.find_flaws(others_hz, *sampling):
+            return _proposal_for(led, others_hz, sampling)
+    return None
+
+
+def _proposal_for(led: str, others_hz: Mapping[str, float], sampling: _Sampling) -> str | None:
+    """None if every frequency would add a flaw."""
+    try:
+        hz = planner.propose_one(list(others_hz.values()), *sampling)
+    except ValueError:
+        return None
+    flaws_before = len(planner.find_flaws(others_hz, *sampling))
+    if len(planner.find_flaws({**others_hz, led: hz}, *sampling)) > flaws_before:
+        return None
+    words = f"Set that lamp, the board and frequency_hz of {led} to {hz:g} Hz. The others can stay."
+    return _with_caveats(words, [hz], sampling)
+
+
+def _new_plan(leds: int, sampling: _Sampling) -> str:
+    try:
+        proposal_hz = planner.propose_frequencies(leds, *sampling)
+    except ValueError as error:
+        return str(error)
+    if planner.find_flaws({f"{hz:g}": hz for hz in proposal_hz}, *sampling):
+        return "The band is too crowded for a clean plan. Sample faster, or lengthen the window."
+    words = f"Set the LEDs and frequency_hz to {', '.join(f'{hz:g}' for hz in proposal_hz)} Hz."
+    return _with_caveats(words, proposal_hz, sampling)
+
+
+def _with_caveats(words: str, proposal_hz: list[float], sampling: _Sampling) -> str:
+    caveats = [
+        planner.undersampling_note(proposal_hz, sampling.rate_hz),
+        flicker_warning({f"proposal {n}": hz for n, hz in enumerate(proposal_hz, start=1)}),
+    ]
+    return " ".join([words, *filter(None, caveats)])
