@@ -20,7 +20,7 @@ bench-env: .venv/installed
 	.venv/bin/pip install --quiet --editable '.[bench]'
 
 clean:
-	rm -rf .venv .venv-demo
+	rm -rf .venv .venv-*
 
 # The demo starts few processes, so compiling every library first would only keep a newcomer waiting.
 .venv-demo/installed: WANTED = --no-compile --editable '.[demo]'

@@ -52,7 +52,9 @@ def test_the_daemons_own_messages_are_understood():
     assert parse("status", json.dumps(payloads.OFFLINE)).state == "offline"
 
 
-JSON = st.recursive(st.none() | st.floats() | st.integers() | st.text(max_size=3), st.lists)
+JSON = st.recursive(
+    st.none() | st.floats() | st.integers() | st.text("a\x1b", max_size=3), st.lists
+)
 
 
 @given(st.sampled_from(["time", "x", "cov", "heading", "odom", "fix"]), JSON, st.binary())
@@ -111,6 +113,9 @@ def test_the_transform_ends_when_vlpd_falls_silent_or_loses_the_robot():
     assert localizer.transform(12.1) is None
     localizer.hear_pose(Pose(5.1, "none"), 10.2)
     assert localizer.transform(10.2) is None
+    localizer.hear_pose(FUSED, 10.3)
+    localizer.status = Status("offline", "")
+    assert localizer.transform(10.3) is None
 
 
 def test_an_initial_pose_holds_for_two_metres_or_until_vlpd_knows_better():

@@ -18,7 +18,7 @@ def test_the_real_node_under_rclpy(request, tmp_path):
     isolated = [need("unshare", "util-linux"), "--net", "--map-root-user", "sh", "-c"]
     script = f'{need("ip", "iproute2")} link set lo up multicast on && exec "$@"'
     scenarios = [sys.executable, "-m", "pytest", Path(__file__).with_name("scenarios.py")]
-    options = [f"--basetemp={tmp_path}", "-p", "no:cacheprovider", "--timeout=240"]
+    options = [f"--basetemp={tmp_path}", "-p", "no:cacheprovider", "--timeout=240", "-s"]
     done = subprocess.run(
         [*isolated, script, "sh", *scenarios, *options],
         cwd=root,
@@ -27,4 +27,5 @@ def test_the_real_node_under_rclpy(request, tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
+    print(done.stdout)
     assert "1 passed" in done.stdout

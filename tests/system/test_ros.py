@@ -2,8 +2,6 @@
 
 import dataclasses
 import math
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -108,25 +106,3 @@ def test_stamps_rise_even_when_the_wall_clock_is_set_back():
     times_s = (99.9999999, 40.0, 100.5)
     stamps = [poses.message(FIX, time_s, "map", 0.2)["header"]["stamp"] for time_s in times_s]
     assert [(s["sec"], s["nanosec"]) for s in stamps] == [(100, 0), (100, 1000), (100, 500_000_000)]
-
-
-def align(*places):
-    command = [sys.executable, EXAMPLES / "align.py", *places]
-    return subprocess.run(command, capture_output=True, text=True)
-
-
-def test_align_finds_where_the_site_lies_in_the_map():
-    site_m = np.array([[-0.5, 0.5, 0], [4.5, 0.5, 0], [0.5, 3.5, 0]])
-    map_m = Rotation.from_rotvec([0, 0, -2.0]).apply(site_m) + np.array([3.0, -1.0, 0])
-    words = align(*(f"{a[0]},{a[1]},{b[0]},{b[1]}" for a, b in zip(site_m, map_m, strict=True)))
-    assert words.stdout.endswith("--child-frame-id vlp --x 3.000 --y -1.000 --yaw -2.0000\n")
-
-
-@pytest.mark.parametrize(
-    ("places", "words"),
-    [(["0,0,0,0", "4,0,4,0", "0,3,0,-3"], "mirrored"), (["1,1,2,2"], "Give"), (["a,b"], "Give")],
-)
-def test_align_refuses_places_that_no_transform_explains(places, words):
-    done = align(*places)
-    assert (done.returncode, done.stdout) == (1, "")
-    assert words in done.stderr

@@ -10,6 +10,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 PARAMETERS = {
     "robot": "The robot's name, as under [mqtt] in vlpd's site file.",
     "host": "The MQTT broker.",
+    "port": "The MQTT broker's port.",
     "site_x": "Where the site's origin lies in the map, in metres.",
     "site_y": "Where the site's origin lies in the map, in metres.",
     "site_yaw": "The direction of the site's x axis in the map, in radians.",
@@ -32,7 +33,7 @@ def generate_launch_description() -> LaunchDescription:
 
 def _nodes(context: LaunchContext) -> list[Node]:
     def given(name: str) -> str:
-        return LaunchConfiguration(name).perform(context)
+        return str(LaunchConfiguration(name).perform(context))
 
     # As text, or a robot named 007 would become the number 7.
     parameters = [

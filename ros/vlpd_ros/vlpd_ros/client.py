@@ -4,11 +4,12 @@ import dataclasses
 import math
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 import rclpy
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 
@@ -45,8 +46,15 @@ def connect(node: Node, hear: Callable[[Pose | Status], None]) -> Link:
                 text = f"A message on the {leaf} topic is not one of vlpd's, and is ignored."
                 node.get_logger().warning(text, throttle_duration_sec=60)
 
-    keys = {key.name: setting(node, key.name, key.default) for key in dataclasses.fields(Broker)}
-    link = Link(Broker(**keys), node.create_guard_condition(read).trigger)
+    def wake() -> None:
+        # At shutdown, ROS may destroy the guard while paho's thread still hears messages.
+        with suppress(InvalidHandle):
+            guard.trigger()
+
+    guard = node.create_guard_condition(read)
+    defaults = dataclasses.asdict(Broker())
+    keys = {name: setting(node, name, default) for name, default in defaults.items()}
+    link = Link(Broker(**keys), wake)
     node.context.on_shutdown(link.close)
     return link
 

@@ -11,7 +11,7 @@ from typing import Any
 import paho.mqtt.client as mqtt
 
 _KEEPALIVE_S = 5
-_RETRY_S = 0.5
+_RETRY_S = 1
 # paho would queue without bound for a stalled broker. Each message is a whole pose, so some may go.
 _MOST_UNSENT = 10
 _MOST_UNREAD = 100
@@ -67,7 +67,6 @@ class Link:
 
     def close(self) -> None:
         """Does not join paho's thread, which hangs while messages are unsent."""
-        self._wake = lambda: None
         self._client.disconnect()
 
     def _on_connect(self, client: mqtt.Client, _data: Any, _flags: Any, code: Any, *_: Any) -> None:
@@ -79,7 +78,8 @@ class Link:
             )
             return
         # Otherwise a message can wait 40 ms for the one before it to be acknowledged.
-        client.socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        if isinstance(connection := client.socket(), socket.socket):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         client.subscribe([(f"vlp/{self.broker.robot}/{leaf}", 0) for leaf in ("pose", "status")])
         self._sent, self.problem = self._queued, None
 
@@ -87,7 +87,7 @@ class Link:
         self.problem = self.problem or self._no_connection
 
     def _on_message(self, _client: mqtt.Client, _data: Any, message: mqtt.MQTTMessage) -> None:
-        self.unread.append((message.topic.rpartition("/")[2], message.payload))
+        self.unread.append((message.topic.rpartition("/")[2], bytes(message.payload)))
         self._wake()
 
     def _on_publish(self, *_: Any) -> None:
@@ -96,16 +96,16 @@ class Link:
 
 def _client(broker: Broker) -> mqtt.Client:
     """With no client id, so that it never evicts vlpd, which logs in under the same name."""
-    is_paho_2 = hasattr(mqtt, "CallbackAPIVersion")
-    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2) if is_paho_2 else mqtt.Client()
+    versions = getattr(mqtt, "CallbackAPIVersion", None)  # new in paho 2
+    client = mqtt.Client(versions.VERSION2) if versions else mqtt.Client()
     for name in ("password_file", "ca_file", "cert_file", "key_file"):
         if (path := getattr(broker, name)) and not Path(path).is_file():
             # The value is not shown: it could be a password, typed in the wrong place.
             raise ValueError(f"The parameter {name} does not name a file")
     if broker.username:
         # From a file, since any node can read another's parameters.
-        password = Path(broker.password_file).read_bytes() if broker.password_file else None
-        client.username_pw_set(broker.username, password and password.rstrip(b"\r\n"))
+        password = Path(broker.password_file).read_text("utf-8") if broker.password_file else None
+        client.username_pw_set(broker.username, password and password.rstrip("\r\n"))
     if broker.tls:
         client.tls_set(broker.ca_file or None, broker.cert_file or None, broker.key_file or None)
     elif broker.ca_file or broker.cert_file:

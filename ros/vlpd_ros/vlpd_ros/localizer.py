@@ -51,7 +51,9 @@ class Localizer:
         return self._odometry is not None
 
     def pose(self, monotonic_s: float) -> Pose | None:
-        """vlpd's newest pose, unless it is old."""
+        """vlpd's newest pose, unless it is old or vlpd has stopped."""
+        if self.status and self.status.state == "offline":
+            return None
         return self._pose if monotonic_s - self._pose_heard_s < SILENCE_S else None
 
     def transform(self, monotonic_s: float) -> Planar | None:

@@ -15,7 +15,7 @@ _LEVEL_VARIANCE = 1e-4
 
 
 def seconds(stamp: Time) -> float:
-    return stamp.sec + stamp.nanosec / 1e9
+    return float(stamp.sec + stamp.nanosec / 1e9)
 
 
 def stamp_of(time_s: float) -> Time:

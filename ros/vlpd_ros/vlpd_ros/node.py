@@ -124,7 +124,7 @@ class VlpdNode(Node):
         return figures
 
     def _now_s(self) -> float:
-        return self.get_clock().now().nanoseconds / 1e9
+        return float(self.get_clock().now().nanoseconds / 1e9)
 
 
 def main() -> None:
