@@ -5,13 +5,22 @@ umask 022
 
 usage() {
     cat <<'END'
-Usage: sudo systemd/install.sh [--uninstall] [--root DIR]
+Usage: sudo systemd/install.sh [--leds N] [OPTION...]
 
 Installs vlpd from this clone as a service, or upgrades it. Neither an upgrade nor
 an uninstall touches the site file, the surveys or the maps.
 
   --uninstall  remove the program, the service and the udev rule
   --root DIR   act on the files under DIR, and start or stop nothing
+
+The first install writes /etc/vlpd/site.toml. These options of `vlpd init` shape it:
+
+  --leds N          how many lamps there are, from 1 to 64
+  --size XxY        the room, in metres
+  --port PORT       the board's serial port
+  --format FORMAT   what the board sends: binary, text or samples
+  --sample-rate HZ  with --window S: what to plan the lamps' frequencies for
+  --robot NAME      the robot's name in MQTT topics. Default: the host name
 END
 }
 
@@ -20,12 +29,18 @@ fail() { say "install.sh: $*"; exit 1; }
 
 root=
 action=install_or_upgrade
+init_options=()
 while (($#)); do
     case $1 in
         --uninstall) action=uninstall ;;
         --root)
             [[ -d ${2-} ]] || fail "--root needs a folder that exists."
             root=$(realpath -- "$2")
+            shift
+            ;;
+        --leds | --size | --port | --format | --sample-rate | --window | --robot)
+            (($# > 1)) || fail "$1 needs a value."
+            init_options+=("$1" "$2")
             shift
             ;;
         -h | --help) usage; exit ;;
@@ -92,7 +107,8 @@ make_user_and_state() {
 make_site_file() {
     local name
     name=$(uname -n)
-    "$1/bin/vlpd" init -c "$site_file" --state-dir /var/lib/vlpd --robot "${name%%.*}" >/dev/null
+    "$1/bin/vlpd" init -c "$site_file" --state-dir /var/lib/vlpd --robot "${name%%.*}" \
+        "${init_options[@]}" >/dev/null || fail "no site file was written. Correct the options."
 }
 
 # A rename, so that a power cut leaves the old file or the new.
@@ -140,7 +156,7 @@ first_install() {
     cat <<END
 Installed $version. Next:
   sudoedit /etc/vlpd/site.toml    describe the room, the board and the broker
-  sudo vlpd doctor                check the set-up
+  sudo vlpd doctor                check the board, the lamps and the broker
   sudo vlpd calibrate             survey the room
   sudo systemctl start vlpd       publish poses, now and after each boot
 END
@@ -173,6 +189,9 @@ one_at_a_time() {
 
 install_or_upgrade() {
     local release
+    if [[ -e $site_file ]] && ((${#init_options[@]})); then
+        fail "${init_options[0]} is for a new site file, but $site_file exists. Edit it, or move it away."
+    fi
     check_machine
     one_at_a_time
     old=$(release_in_use)

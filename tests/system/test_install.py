@@ -65,7 +65,13 @@ def machine(tmp_path):
 def check_fresh_install(machine):
     root = machine.root
     assert machine.version() == f"vlpd {__version__}"
-    assert load_site(root / "etc/vlpd/site.toml").state_dir == Path("/var/lib/vlpd")
+    site_file = load_site(root / "etc/vlpd/site.toml")
+    assert site_file.state_dir == Path("/var/lib/vlpd")
+    assert (len(site_file.site.leds), site_file.site.x_m, site_file.mqtt.robot) == (
+        7,
+        (0, 8),
+        "cart",
+    )
     assert (root / "etc/systemd/system/multi-user.target.wants/vlpd.service").is_symlink()
     name, _, uid, *_, shell = (root / "etc/passwd").read_text().strip().split(":")
     assert (name, Path(shell).name) == ("vlpd", "nologin")
@@ -83,16 +89,17 @@ def check_fresh_install(machine):
 
 @pytest.mark.timeout(600)
 def test_install_upgrade_and_uninstall_keep_the_site_file_and_state(machine):
-    installed = machine.install()
+    installed = machine.install("--leds", "7", "--size", "8x6", "--robot", "cart")
     assert installed.returncode == 0, installed.stderr
     check_fresh_install(machine)
     site = machine.root / "etc/vlpd/site.toml"
     site.write_text(site.read_text().replace("my room", "the lab"))
     (machine.root / "var/lib/vlpd/surveys.sqlite").write_bytes(b"an hour's work")
     kept = machine.users_files()
+    assert "--leds is for a new site file" in machine.install("--leds", "9").stderr
 
     machine.change_source("version.py", __version__, "99.0")
-    machine.change_source("site_schema.py", "    tracking: Flag", "    renamed: Flag")
+    machine.change_source("site/schema.py", "    tracking: Flag", "    renamed: Flag")
     refused = machine.install()
     assert refused.returncode == 1
     assert "cannot read" in refused.stderr
@@ -100,7 +107,7 @@ def test_install_upgrade_and_uninstall_keep_the_site_file_and_state(machine):
     assert machine.version() == f"vlpd {__version__}"
     assert len(list(machine.root.glob("opt/vlpd/release-*"))) == 1
 
-    machine.change_source("site_schema.py", "    renamed: Flag", "    tracking: Flag")
+    machine.change_source("site/schema.py", "    renamed: Flag", "    tracking: Flag")
     assert machine.install().returncode == 0
     assert machine.version() == "vlpd 99.0"
     assert len(list(machine.root.glob("opt/vlpd/release-*"))) == 1
