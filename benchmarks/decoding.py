@@ -54,9 +54,8 @@ def decode_and_stamp(spec, reads, duration_s):
     decoder, clock, frames = make_decoder(spec), BoardClock(), 0
     started_s = time.process_time()
     for index, read in enumerate(reads):
-        for frame in decoder.feed(read):
-            clock.stamp(frame, duration_s * index / len(reads))
-            frames += 1
+        if decoded := decoder.feed(read):
+            frames += len(clock.stamp_all(decoded, duration_s * index / len(reads)))
     return time.process_time() - started_s, frames
 
 

@@ -13,7 +13,7 @@ from tests.support.streams import RSS, decode, stream_spec
 from vlp_protocol import Frame, packets
 
 PAGE = (Path(__file__).parents[2] / "docs" / "protocol.md").read_text(encoding="utf-8")
-HELLO = packets.Hello("top", (430.0, 549.0, 643.0, 1139.0), 8000.0, 0.1)
+HELLO = packets.Hello("top", (1255.0, 1357.0, 1537.0, 1836.0), 8000.0, 0.1)
 FRAME = Frame((14.5, 200.0, math.nan, 511.0), (False, False, False, True), 7, 750_000, 50_000)
 
 
@@ -54,7 +54,7 @@ def test_the_decoder_reads_the_worked_bytes():
 
 def test_the_example_lines_are_all_the_same_frame():
     frames, _, _ = decode(stream_spec("text"), b"\n" + code_block("text").encode())
-    assert [frame.rss for frame in frames] == [RSS] * 6
+    assert [frame.rss for frame in frames] == [RSS] * 10
 
 
 def test_the_python_example_runs():
