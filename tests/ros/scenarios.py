@@ -14,13 +14,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from vlpd_ros.planar import Planar
 
 from tests.support.processes import wait_until
 from tests.support.rooms import give_map, robot_of
 from tests.support.sites import write_site
 from vlp_simulation.paths import lap
 from vlp_simulation.wheels import Wheels
+from vlpd_ros.planar import Planar
 
 ROOT = Path(__file__).parents[2]
 ROS = ROOT / ".venv-ros"

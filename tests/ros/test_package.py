@@ -12,16 +12,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
-from vlpd_ros.alignment import AlignmentError, align
-from vlpd_ros.link import Broker, Link
-from vlpd_ros.localizer import Level, Localizer
-from vlpd_ros.payloads import Pose, Status, parse
-from vlpd_ros.planar import Planar, roll_pitch_yaw
 
 from tests.support.broker import Mosquitto
 from tests.support.processes import need, wait_until
 from vlp_daemon.mqtt import payloads
 from vlp_positioning.fix import Fix
+from vlpd_ros.alignment import AlignmentError, align
+from vlpd_ros.link import Broker, Link
+from vlpd_ros.localizer import Level, Localizer
+from vlpd_ros.payloads import Pose, Status, parse
+from vlpd_ros.planar import Planar, roll_pitch_yaw
 
 SITE = Planar(3 - 1j, -2.0)
 HERE = Planar(1 + 1j, 0.5)
