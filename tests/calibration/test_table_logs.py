@@ -1,6 +1,7 @@
 """Frames as loggers write them: their times, and the lines of a serial monitor."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -62,7 +63,9 @@ SAME_DRIVE = {
     ),
     "second of two times": timed("datetime,stamp", ["Monday,0", "Monday,0.1", "Monday,0.2"]),
     "plotjuggler": "__time,/rss/data[0],/rss/data[1]\n" + timed("", [0.0, 0.1, 0.2]),
+    "plotjuggler with spaces": "__time ,/rss/data[0] ,/rss/data[1] \n" + timed("", [0.0, 0.1, 0.2]),
     "ros2 topic echo": ROS_ECHO,
+    "ros2 topic echo, titled and padded": "Lap 1,,,,,\n" + ROS_ECHO.replace("\n", ",\n"),
     "arduino monitor": stamped(READINGS),
     "arduino monitor with labels": stamped(LABELLED),
     "arduino monitor with a header": "23:59:58.000 -> L2 L1\n"
@@ -139,6 +142,14 @@ def test_banners_other_sensors_and_cut_lines_are_left_out_and_counted(read, capl
     assert_array_equal(read("\n".join(lines)).rss, RSS)
     assert "line 1 is not a whole frame and is left out, as are 3 more" in caplog.text
     assert_array_equal(read("0.5,3\n" + stamped(READINGS) + "00:00:00.200 -> 25").rss, RSS)
+
+
+def test_a_log_of_bare_rows_may_start_with_a_banner_and_a_cut_line(tmp_path, caplog):
+    site = replace(SITE, leds=(*SITE.leds, Led("L3"), Led("L4")))
+    path = tmp_path / "log.txt"
+    path.write_text("Booting\n.5,4,\n1,2,3.5,4,\n5,6,7,,\n1,2,3,4,\n1,2,3,4,\n")
+    assert_array_equal(read_table(path, site).rss[:2], [[1, 2, 3.5, 4], [5, 6, 7, np.nan]])
+    assert "line 2 is not a whole frame" in caplog.text
 
 
 def test_a_saturated_reading_is_missing(read):

@@ -104,6 +104,9 @@ SAME_TABLE = {
         '#1,2.125,9,21,1.5,0.25,1234.5,0,"two\nlines, 1"\n#2,0.5,9,22,3,4.5,17,0\n'
     ),
     "r row names": '"x" "y" "L1" "L2"\n"1" 0.25 1.5 1234.5 2.125\n"b" 4.5 3 17 0.5\n',
+    "r row names and trailing spaces": (
+        '"x" "y" "L1" "L2" \n"1" 0.25 1.5 1234.5 2.125 \n"2" 4.5 3 17 0.5 \n'
+    ),
     "r row names and commas": '"x","y","L1","L2"\n"1",0.25,1.5,1234.5,2.125\n"2",4.5,3,17,0.5\n',
     "formatted to the last column": CLEAN.replace("\n", "," * 16_380 + "\n"),
     "long note": f'x,y,L1,L2,note\n{BODY[:-1]},"{"word, " * 3000}"\n',

@@ -1,5 +1,6 @@
 """The layout of a table with no header: named by `--columns`, or evident from its shape."""
 
+import logging
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -14,6 +15,8 @@ from vlp_calibration.tables.layout import (
 from vlp_calibration.tables.numbers import is_missing, is_number
 from vlp_calibration.tables.sheets import Sheet, starts_a_comment
 from vlp_positioning.errors import InputError
+
+log = logging.getLogger("vlpd")
 
 # A first row of 0,1,2 could be a place and a reading. A longer one is pandas' numbering of columns.
 _FEWEST_NUMBERED_COLUMNS = 4
@@ -40,13 +43,23 @@ def evident_layout(
     sheet, top, at = start
     rows = [cells for _, cells in top[at:]]
     stamp = ["sec", "nanosec", "frame_id"] if _has_ros_header(rows[0]) else []
-    widths = {len(cells) - len(stamp) for cells in rows}
+    width = len(stamp) + len(names.led_ids)
     # A row above of the same width is a header, which may well give another order.
-    headed = at > 0 and len(top[at - 1][1]) == len(rows[0])
-    if needs_places or headed or widths != {len(names.led_ids)}:
+    headed = at > 0 and _filled_width(top[at - 1][1]) >= width
+    widths = [_filled_width(cells) for cells in rows]
+    if needs_places or headed or max(widths) != width or 2 * widths.count(width) <= len(rows):
         raise _no_header(rows, names, file)
+    if len(rows[0]) < width:
+        # A serial monitor starts to listen in the middle of a line.
+        log.warning("%s is not a whole frame and is left out.", sheet.place(top[at][0]))
+        at += 1
     headings = [*stamp, *assume_site_order(file, "the numbers in a row", names)]
     return Layout(sheet, headings, None, top[at][0], assumed=True)
+
+
+def _filled_width(cells: list[str]) -> int:
+    """The number of cells, less those that trailing separators make."""
+    return max((at + 1 for at, cell in enumerate(cells) if cell), default=0)
 
 
 def _start(tops: list[tuple[Sheet, Top]], width: int | None) -> tuple[Sheet, Top, int] | None:

@@ -15,7 +15,9 @@ log = logging.getLogger("vlpd")
 
 MOST_TITLE_ROWS = 200
 # An element of an array, as PlotJuggler and rostopic name it: data[0], data.0, data/0 or data0.
-_ELEMENT = re.compile(r"(.*[A-Za-z])(?:\[(\d{1,4})\]|[./](\d{1,4})|(?<=data)(\d{1,4}))", re.ASCII)
+_ELEMENT = re.compile(
+    r"([^,;|]*[A-Za-z])(?:\[(\d{1,4})\]|[./](\d{1,4})|(?<=data)(\d{1,4}))", re.ASCII
+)
 
 Top = list[tuple[int, list[str]]]
 

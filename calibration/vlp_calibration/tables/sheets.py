@@ -102,7 +102,7 @@ def _checked_width(line: str, place: str) -> str:
 
 def _with_row_names_headed(lines: list[str]) -> list[str]:
     """R's write.table quotes each row's name, and writes no heading above those."""
-    if len(lines) < 2 or not (header := _QUOTED_HEADER.fullmatch(lines[0])):
+    if len(lines) < 2 or not (header := _QUOTED_HEADER.fullmatch(lines[0].rstrip(" "))):
         return lines
     _, cells = next(_split(lines[1:2], header[1], ""))
     if lines[1].startswith('"') and len(cells) == lines[0].count('"') // 2 + 1:
