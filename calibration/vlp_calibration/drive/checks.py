@@ -68,10 +68,7 @@ def check_width(site: Site, path_m: Floats) -> None:
 
 def inside_site(site: Site, points_m: Floats) -> Mask:
     """Which points are in or near the site."""
-    margin_m = _MARGIN * max(site.high_m - site.low_m)
-    beyond_m = np.linalg.norm(points_m - np.clip(points_m, site.low_m, site.high_m), axis=-1)
-    inside: Mask = beyond_m <= margin_m
-    return inside
+    return site.on_floor(points_m, -_MARGIN * max(site.high_m - site.low_m))
 
 
 def stays_inside(site: Site, path_m: Floats) -> bool:
@@ -83,11 +80,12 @@ def check_inside(site: Site, path_m: Floats, start: Floats | None) -> None:
     if stays_inside(site, path_m):
         return
     (left_m, bottom_m), (right_m, top_m) = path_m.min(axis=0), path_m.max(axis=0)
-    remedy = "Widen x_m and y_m in the site file, or keep the robot inside them."
+    keys = "outline_m" if site.outline_m else "x_m and y_m"
+    remedy = f"Widen {keys} in the site file, or keep the robot inside."
     if start is not None:
         remedy = (
             "Say where the robot began with --start X,Y,HEADING"
-            f"{_fitting_start(site, path_m, start)}, or widen x_m and y_m in the site file. "
+            f"{_fitting_start(site, path_m, start)}, or widen {keys} in the site file. "
             "The odometry must be in metres."
         )
     raise InputError(

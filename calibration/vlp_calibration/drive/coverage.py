@@ -23,14 +23,16 @@ _REACH_SHARE = 0.15  # of the shorter side, in a site so small that this is less
 ENOUGH_SHARE = 0.85  # of the site: furniture takes some
 _LEAST_LENGTH = 0.7  # of the lanes that would cover the site
 _CELLS = 400
-_MOST_POINTS = 600
+_AREA_NODES = 2500
+_MOST_POINTS = 2000  # of the path
 _HELD_OVER_M = 25.0  # of path, over which wheels keep their shape well enough
 _MOST_FINGERPRINTS = 400
 
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """`path_m` (points, 2) ends where the robot is. `share` is of the site's floor."""
+    """`path_m` (points, 2) ends where the robot is. `share` is of the site's free floor, and a
+    place within `reach_m` of the path is covered."""
 
     path_m: Floats
     heading_rad: float
@@ -39,21 +41,21 @@ class Coverage:
     enough: bool
     next_m: Pair | None
     advice: str
+    reach_m: float
 
 
 def coverage(site: Site, drive: Drive, known: Survey | None = None) -> Coverage:
     """`known` is a finished survey that the drive is added to."""
-    runs = runs_of(site, drive)
+    runs, reach_m = runs_of(site, drive), _reach_m(site)
     if not runs:
-        return Coverage(np.zeros((0, 2)), 0.0, 0.0, 0.0, False, None, "Start driving.")
+        return Coverage(np.zeros((0, 2)), 0.0, 0.0, 0.0, False, None, "Start driving.", reach_m)
     poses, length_m = _rough_path(site, drive, runs, known), sum(run.driven_m for run in runs)
-    path_m, reach_m = poses[:, :2], _reach_m(site)
-    cells_m = _cells_m(site)
+    path_m, cells_m = poses[:, :2], _cells_m(site)
     gaps_m = _gaps_m(
         cells_m, path_m if known is None else np.vstack([path_m, _thinned(known).points_m])
     )
     share = float(np.mean(gaps_m < reach_m))
-    lanes_m = float(np.prod(site.high_m - site.low_m)) / (2 * reach_m)
+    lanes_m = _free_area_m2(site) / (2 * reach_m)
     enough = share >= ENOUGH_SHARE and (known is not None or length_m >= _LEAST_LENGTH * lanes_m)
     # The widest gap nearby.
     worth = np.minimum(gaps_m, 3 * reach_m) - np.hypot(*(cells_m - path_m[-1]).T) / 4
@@ -64,7 +66,7 @@ def coverage(site: Site, drive: Drive, known: Survey | None = None) -> Coverage:
         next_m, advice = (x_m, y_m), f"Drive towards {place_in_words((x_m, y_m))}."
     else:
         next_m, advice = None, "Drive on, across the lanes already driven."
-    return Coverage(path_m, float(poses[-1, 2]), length_m, share, enough, next_m, advice)
+    return Coverage(path_m, float(poses[-1, 2]), length_m, share, enough, next_m, advice, reach_m)
 
 
 def covered_share(site: Site, path_m: Floats) -> float:
@@ -76,8 +78,17 @@ def _reach_m(site: Site) -> float:
 
 
 def _cells_m(site: Site) -> Floats:
-    inset_m = _reach_m(site) / 2
-    return Grid.over(site.low_m + inset_m, site.high_m - inset_m, _CELLS).nodes_m()
+    """Places spread evenly over the free floor."""
+    inset_m, filled = _reach_m(site) / 2, _free_area_m2(site) / np.prod(site.high_m - site.low_m)
+    grid = Grid.over(site.low_m + inset_m, site.high_m - inset_m, round(_CELLS / filled))
+    free = site.is_free(cells_m := grid.nodes_m())
+    return cells_m[free] if free.any() else cells_m
+
+
+def _free_area_m2(site: Site) -> float:
+    nodes_m = Grid.over(site.low_m, site.high_m, _AREA_NODES).nodes_m()
+    share = max(site.is_free(nodes_m).mean(), 1 / len(nodes_m))
+    return float(share * np.prod(site.high_m - site.low_m))
 
 
 def _gaps_m(cells_m: Floats, path_m: Floats) -> Floats:

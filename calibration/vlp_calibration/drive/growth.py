@@ -19,9 +19,9 @@ from vlp_calibration.drive.light import LightModel, Readings
 from vlp_calibration.drive.planar import Similarity, spreads_m, turned
 from vlp_calibration.drive.problem import Noises, Problem
 from vlp_calibration.drive.robot import Wheels, first_robot, photodiode_places
-from vlp_calibration.fitting.beams import fit_beams
 from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.raster import Grid
+from vlp_positioning.survey import Survey
 
 _FIRST_NODES = 30
 _FIRST_WIDTH = 0.15  # a standard deviation, in drops of the lamps
@@ -40,9 +40,7 @@ def grow(problem: Problem, progress: Callable[[float], None]) -> State:
     if known is None:
         state = State(shared, _first_poses(problem))
     else:
-        beams = fit_beams(problem.site, known.points_m, known.rss / model.unit, model.floor)
-        shared[model.beam_columns] = beams.parameters
-        state = _extended(problem, State(shared, np.zeros((0, 3))))
+        state = _extended(problem, State(_fitted_to(known, problem, shared), np.zeros((0, 3))))
     solved = 0
     while True:
         end = len(state.poses)
@@ -52,6 +50,15 @@ def grow(problem: Problem, progress: Callable[[float], None]) -> State:
         if end == len(graph):
             return state
         state = _extended(problem, state)
+
+
+def _fitted_to(known: Survey, problem: Problem, shared: Floats) -> Floats:
+    """With the beams that the known survey shows."""
+    model, noises = problem.model, Noises()
+    shared = lamps.with_beams_sought(model, shared, known.points_m, known.rss)
+    prior = lamps.lamp_prior(problem.site, model, shared, noises.lamps, placed=False)
+    factors = Readings(known, model, noises.known_light), prior
+    return minimise(factors, State(shared, np.zeros((1, 3))), 2 * _STEPS).state.shared
 
 
 def _first_poses(problem: Problem) -> Floats:

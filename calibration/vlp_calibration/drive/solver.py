@@ -17,7 +17,7 @@ from vlp_calibration.drive.refinement import Refined, refine
 from vlp_calibration.drive.result import Datum, SolvedDrive, WheelErrors
 from vlp_calibration.drive.robot import FORWARD, LAG, LEFT, PULL, SCALE, TURN_SCALE
 from vlp_calibration.drive.runs import runs_of
-from vlp_calibration.fitting.beams import BeamFit
+from vlp_calibration.fitting.beams import FALLOFF, HEIGHT, PEAK, X, Y
 from vlp_positioning.geometry import Site
 from vlp_positioning.maps.beams import Beams
 from vlp_positioning.survey import Survey
@@ -80,9 +80,10 @@ def _problem(site: Site, drive: Drive, graph: Graph, known: Survey | None) -> Pr
 
 def _lamps(refined: Refined, move: Similarity) -> Beams:
     model = refined.problem.model
-    parameters = refined.state.shared[model.beam_columns]
-    beams = BeamFit(parameters, np.zeros_like(parameters)).lamps(model.unit)
-    return replace(beams, led=model.led, centre_m=move.points(beams.centre_m))
+    beams = refined.state.shared[model.beam_columns]
+    peak, falloff, drop_m = np.exp(beams[:, [PEAK, FALLOFF, HEIGHT]]).T
+    leds, centre_m = len(refined.problem.site.leds), move.points(beams[:, [X, Y]])
+    return Beams(leds, model.led, centre_m, drop_m, 2 * falloff - 3, model.unit * peak)
 
 
 def _wheel_errors(refined: Refined) -> WheelErrors:

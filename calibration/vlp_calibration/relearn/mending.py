@@ -97,8 +97,8 @@ def relearn(
     survey = _rescaled(site, old.survey, np.where(anew, np.nan, gains))
     changes = [change_of_gain(site.led_ids[led], gains[led]) for led in np.flatnonzero(gains != 1)]
     warnings: list[str] = []
+    _check_lit(site, old, rss, anew | (gains < 1))
     if anew.any():
-        _check_lit(site, old, rss, anew)
         if any(len(leg.odometry) for leg in drive.legs):
             rows = solve_drive(_with_only(site, kept), drive, progress, survey).survey
         else:

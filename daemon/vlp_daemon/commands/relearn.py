@@ -66,7 +66,7 @@ def relearn(
     for warning in result.warnings:
         log.warning("%s", warning)
     if result.changes:
-        _install(site_file, result, f"relearn of survey {old_id}")
+        _install(site_file, result, old_id)
     else:
         print(f"Survey {old_id} and the map stay as they are.")
 
@@ -136,13 +136,13 @@ def _line_typed(wait_s: float) -> bool:
     return bool(sys.stdin and select.select([sys.stdin], [], [], 0)[0] and sys.stdin.readline())
 
 
-def _install(site_file: SiteFile, result: Relearned, source: str) -> None:
+def _install(site_file: SiteFile, result: Relearned, old_id: int) -> None:
     """The survey is stored only once it is known to give a map."""
-    site = site_file.site
+    site, source = site_file.site, f"relearn of survey {old_id}"
     with progress_bar("Fitting") as progress:
         light_map = fitting.fit(site, result.survey, site_file.settings, progress)
     with writing_state(site_file.state_dir), SurveyStore(site_file.state_dir) as store:
         survey_id = store.add(site, result.survey, source, result.notes, result.warnings)
         as_stored = store.load(survey_id, site)
     say_fitted(site_file, install_map(site_file, light_map, survey_id, as_stored))
-    print("To go back: `vlpd fit --previous`.")
+    print(f"To go back: `vlpd fit --previous`, and to stay there `vlpd survey use {old_id}`.")

@@ -54,7 +54,12 @@ def stale_warning(site_file: SiteFile, stored: StoredMap) -> str | None:
     cause = stored.staleness(
         site_file.site, site_file.settings, survey.digest() if survey else None
     )
-    return cause and f"The map is stale: {cause}. Run `vlpd fit`, then reload a running daemon."
+    if cause is None:
+        return None
+    remedy = "Run `vlpd fit`"
+    if cause.startswith("LED "):
+        remedy = "Run `vlpd relearn` if the lamp was moved or replaced, and otherwise `vlpd fit`"
+    return f"The map is stale: {cause}. {remedy}. Then reload a running daemon."
 
 
 def install_map(
