@@ -15,12 +15,13 @@ an uninstall touches the site file, the surveys or the maps.
 
 The first install writes /etc/vlpd/site.toml. These options of `vlpd init` shape it:
 
-  --leds N          how many lamps there are, from 1 to 64
-  --size XxY        the room, in metres
-  --port PORT       the board's serial port
-  --format FORMAT   what the board sends: binary, text or samples
-  --sample-rate HZ  with --window S: what to plan the lamps' frequencies for
-  --robot NAME      the robot's name in MQTT topics. Default: the host name
+  --leds N            how many lamps there are, from 1 to 64
+  --size XxY          the room, in metres
+  --port PORT         the board's serial port
+  --format FORMAT     what the board sends: binary, text or samples
+  --sample-rate HZ    with --window S: what to plan the lamps' frequencies for
+  --no-undersampling  for an ADC that averages or filters its input
+  --robot NAME        the robot's name in MQTT topics. Default: the host name
 END
 }
 
@@ -43,6 +44,7 @@ while (($#)); do
             init_options+=("$1" "$2")
             shift
             ;;
+        --no-undersampling) init_options+=("$1") ;;
         -h | --help) usage; exit ;;
         *) usage >&2; fail "unknown argument $1." ;;
     esac
@@ -156,6 +158,7 @@ first_install() {
     cat <<END
 Installed $version. Next:
   sudoedit /etc/vlpd/site.toml    describe the room, the board and the broker
+  vlpd firmware                   print the commands that flash the boards
   sudo vlpd doctor                check the board, the lamps and the broker
   sudo vlpd calibrate             survey the room
   sudo systemctl start vlpd       publish poses, now and after each boot
