@@ -9,13 +9,15 @@ from scipy.optimize import minimize
 
 from vlp_calibration.fitting.gp import GpFit
 from vlp_positioning.geometry import Floats
-from vlp_positioning.integrity.verdict import judge
+from vlp_positioning.integrity.conditions import KNOWN_AS_SURVEYED
+from vlp_positioning.integrity.residuals import check_residuals
 from vlp_positioning.light_map import Trust
 from vlp_positioning.maps.light import Light
+from vlp_positioning.maps.measurement import MeasurementModel
 from vlp_positioning.maps.raster import Grid, Raster
-from vlp_positioning.solver.cost import slope_at
-from vlp_positioning.solver.reading import Scale
-from vlp_positioning.solver.search import Search
+from vlp_positioning.solver.gauss_newton import refine
+from vlp_positioning.solver.observation import Observer
+from vlp_positioning.solver.swarm_search import SwarmSearch
 
 _ELLIPSE_95 = -2 * math.log(0.05)
 _ERROR_FREEDOM = 6.0
@@ -57,22 +59,24 @@ def locate_left_out(
     frames = light.rss.at(points_m) + left_out.misses + noise
     variance = light.sd.at(points_m) ** 2
     ratios = np.nan_to_num((left_out.sd**2 + left_out.extra_sd**2) / variance, nan=1.0)
-    search = Search(light)
-    scale = Scale(search.table.unit, floor, light.noise_sd)
-    blurs = variance * np.maximum(ratios - 1, 0) / search.table.unit**2
+    model = MeasurementModel(light)
+    search, observer = SwarmSearch(model), Observer(model, floor)
     found_m, covs_m2, misfits = [], [], []
-    for number, (rss, blur, ratio) in enumerate(zip(frames, blurs, ratios, strict=True), start=1):
-        seen = scale.read(rss, np.isfinite(rss)).at_gain(1.0)
-        best = min(search.candidates(seen._replace(blur=blur)), key=lambda each: each.cost)
-        found_m.append(best[:2])
+    for number, (rss, ratio) in enumerate(zip(frames, ratios, strict=True), start=1):
+        seen = observer.observe(rss, np.isfinite(rss), np.maximum(ratio, 1))
+        solutions = [
+            refine(model, seen, KNOWN_AS_SURVEYED, start_m, bounded=True)
+            for start_m in search.anywhere(seen, 1.0)
+        ]
+        best = min(solutions, key=lambda each: each.cost_nats)
+        found_m.append(best.place_m)
         # A robot is nearer to the survey than a point left out, yet often no less wrong,
         # so its errors are set against a variance half way between the two.
-        there = search.table.around(best.x_m, best.y_m)[2, len(rss) :]
-        usual = there * (np.minimum(ratio, np.sqrt(ratio)) - 1)
-        slope = slope_at(search.table, seen, best.x_m, best.y_m, best.change, usual)
-        covs_m2.append(slope.information.inverse().rows())
-        verdict = judge(best, 1.0)
-        misfits.append(verdict.misfit if verdict.freedom > 0 else np.nan)
+        usual = seen._replace(variance_factor=np.minimum(ratio, np.sqrt(ratio)))
+        there = refine(model, usual, KNOWN_AS_SURVEYED, best.place_m, bounded=True)
+        covs_m2.append(there.cov_m2.rows())
+        test = check_residuals(seen, best)
+        misfits.append(test.reduced_chi2 if test.redundancy > 0 else np.nan)
         progress(number / len(frames))
     return Trials(np.array(found_m) - points_m, np.array(covs_m2), np.array(misfits))
 

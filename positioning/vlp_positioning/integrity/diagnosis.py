@@ -1,0 +1,61 @@
+"""What one board's frames say is wrong with the set-up, and the remedy, in words."""
+
+import math
+
+from vlp_positioning.solver.gauss_newton import Solution
+
+# In heights of the lamps over the photodiode.
+_BEYOND_SURVEY_DROPS = 0.1  # nearer than this, the map still holds
+_OTHER_HEIGHT_DROPS = 0.03  # a smaller rise moves a fix by no more than its usual error
+_HEIGHT_SIGMAS = 4.0
+_HEIGHT_STEP_M = 0.05  # the height is told this coarsely, so that the status stays as it is
+
+_MEMORY_FRAMES = 10.0
+_LEVELS = 0.6, 0.2  # shares of recent frames at which a sign is told, and no longer
+
+
+class _Sign:
+    """Something that recent frames have mostly shown."""
+
+    def __init__(self) -> None:
+        self.shown = False
+        self._share = 0.0
+
+    def update(self, seen: bool) -> None:
+        self._share += (seen - self._share) / _MEMORY_FRAMES
+        self.shown = self._share > _LEVELS[self.shown]
+
+
+class Diagnosis:
+    def __init__(self, height_m: float, drop_m: float) -> None:
+        self._height_m, self._drop_m = height_m, drop_m
+        self._left, self._raised = _Sign(), _Sign()
+        self._rise_m = 0.0
+
+    @property
+    def has_left(self) -> bool:
+        return self._left.shown
+
+    @property
+    def problem(self) -> str | None:
+        if self._left.shown:
+            return (
+                "The robot may have left the surveyed area: its light fits a place beyond it. "
+                "Drive back, or survey there with `vlpd calibrate --add`."
+            )
+        if self._raised.shown:
+            return (
+                f"The light fits a photodiode at a height of about "
+                f"{self._height_m + self._rise_m:.2f} m, not {self._height_m:g} m. "
+                "If it has been moved, correct height_m and run `vlpd fit`."
+            )
+        return None
+
+    def update(self, best: Solution, beyond_survey_m: float) -> None:
+        self._left.update(beyond_survey_m > _BEYOND_SURVEY_DROPS * self._drop_m)
+        _, rise_m, cov = best.conditions
+        least_m = max(_OTHER_HEIGHT_DROPS * self._drop_m, _HEIGHT_SIGMAS * math.sqrt(cov.yy))
+        raised = abs(rise_m) > least_m
+        self._raised.update(raised)
+        if raised and abs(rise_m - self._rise_m) > 0.7 * _HEIGHT_STEP_M:
+            self._rise_m = _HEIGHT_STEP_M * round(rise_m / _HEIGHT_STEP_M)

@@ -1,0 +1,131 @@
+"""The integrity monitor of one photodiode: its fix, and how far to believe it."""
+
+import math
+from typing import NamedTuple
+
+from vlp_positioning.ellipse import Ellipse
+from vlp_positioning.fix import Fix, Prediction
+from vlp_positioning.geometry import Floats, Mask, Pair
+from vlp_positioning.integrity.consistency import Consistency, State
+from vlp_positioning.integrity.diagnosis import Diagnosis
+from vlp_positioning.integrity.hypotheses import Frame, Hypotheses, Hypothesis
+from vlp_positioning.integrity.noise_level import NoiseLevel
+from vlp_positioning.integrity.residuals import ResidualTest
+from vlp_positioning.light_map import LightMap
+from vlp_positioning.maps.measurement import LEVEL, MeasurementModel
+from vlp_positioning.solver.gauss_newton import Solution
+from vlp_positioning.solver.observation import Observer
+from vlp_positioning.solver.swarm_search import SwarmSearch
+
+_FAILED_TEST_WIDENING = 2.0  # on the variance: whatever spoilt one LED may have touched another
+_USUAL_CHI2 = 1.5  # a running mean wanders this far by chance
+_UNSURVEYED_SD = 0.4  # metres of error for each metre beyond the survey
+
+# Even at odds of one in twenty, the 95% ellipse has to reach a rival's place.
+_RIVAL_WEIGHT, _MOST_RIVAL_WEIGHT = 3.0, 0.5
+_RIVAL_TEMPER_NATS = 1.2  # the map's errors make the odds between places less sure than they seem
+_COVERED_CHI2 = 2.0  # a rival this near is well inside the ellipse as it is
+
+# In heights of the lamps over the photodiode.
+_INCONSISTENT_SD_DROPS = 0.4
+_WIDEST_GOOD_SD_DROPS = 0.12
+
+
+class ReceiverFix(NamedTuple):
+    """One photodiode's answer to one frame. `noise_share` is as in `Fix`."""
+
+    position_m: Pair
+    cov_m2: Ellipse
+    good: bool
+    noise_share: float
+    solution: Solution
+    tilted: bool
+
+    def as_fix(self, offset_var_m2: float = 0.0) -> Fix:
+        return Fix(
+            "good" if self.good else "degraded",
+            self.position_m,
+            self.cov_m2.widened(plus=offset_var_m2).rows(),
+            noise_share=self.noise_share,
+            offset_var_m2=offset_var_m2,
+        )
+
+
+class IntegrityMonitor:
+    def __init__(
+        self, model: MeasurementModel, search: SwarmSearch, light_map: LightMap, floor: float | None
+    ) -> None:
+        self._model, self._map, self._drop_m = model, light_map, model.light.drop_m
+        self._observer = Observer(model, floor)
+        self._hypotheses = Hypotheses(model, search, light_map.trust.reduced_chi2)
+        self._noise = NoiseLevel(self._drop_m)
+        self._unexplained_s = 0.0
+        self.consistency = Consistency(model.leds)
+        self.diagnosis = Diagnosis(light_map.height_m, self._drop_m)
+
+    def locate(
+        self,
+        rss: Floats,
+        usable: Mask,
+        gap_s: float,
+        fraction: float,
+        prediction: Prediction | None,
+    ) -> tuple[ReceiverFix | None, list[int]]:
+        """The fix, if the frame gives one, and the usable LEDs that were excluded.
+
+        `fraction` is the share of the frame's noise that the frames before it did not have.
+        """
+        variance_factor = self._noise.variance_factor
+        normal = prediction.normal if prediction else LEVEL
+        seen = self._observer.observe(rss, usable, variance_factor, normal)
+        self._unexplained_s += gap_s
+        if seen.visible < 2 or (seen.visible == 2 and usable.sum() < min(3, len(rss))):
+            return None, []
+        doubted = self.consistency.state is State.INCONSISTENT
+        frame = Frame(seen, self._unexplained_s, prediction, doubted)
+        ranked, test = self._hypotheses.explain(frame)
+        self._unexplained_s = 0.0
+
+        best = ranked[0].solution
+        beyond_survey_m = self._model.beyond_survey_m(*best.place_m)
+        self._noise.update(best, doubted)
+        alarm = ranked[0].jumped and not test.passed and ranked[0].prior_nats > 5
+        self.consistency.update(test, best.residuals, gap_s, fraction, alarm)
+        self.diagnosis.update(best, beyond_survey_m)
+        if not test.is_enough:
+            return None, test.excluded
+
+        position_m, trust = self._model.clamp(*best.place_m), self._map.trust
+        own_m2 = best.cov_m2.widened(trust.scale)
+        cov_m2 = self._widened(own_m2.widened(plus=trust.error_floor_m**2), test, beyond_survey_m)
+        cov_m2 = _reaching(cov_m2, position_m, ranked)
+        good = test.passed and self.consistency.state is State.CONSISTENT and self.is_sharp(cov_m2)
+        # Whatever has widened the covariance beyond the solver's own will not average away.
+        noise_share = 1 - (1 - self._map.noise_share_at(*position_m)) / variance_factor
+        noise_share *= own_m2.trace() / cov_m2.trace()
+        fix = ReceiverFix(position_m, cov_m2, good, noise_share, best, normal != LEVEL)
+        return fix, test.excluded
+
+    def is_sharp(self, cov_m2: Ellipse) -> bool:
+        return cov_m2.longest_sd() < _WIDEST_GOOD_SD_DROPS * self._drop_m
+
+    def _widened(self, cov_m2: Ellipse, test: ResidualTest, beyond_survey_m: float) -> Ellipse:
+        """For every sign that the map does not hold here."""
+        scale = max(self.consistency.reduced_chi2 / _USUAL_CHI2, 1.0)
+        if not test.passed:
+            scale *= max(test.reduced_chi2 / 2, _FAILED_TEST_WIDENING)
+        more_m2 = (_UNSURVEYED_SD * beyond_survey_m) ** 2
+        if self.consistency.state is State.INCONSISTENT:
+            more_m2 += (_INCONSISTENT_SD_DROPS * self._drop_m) ** 2
+        return cov_m2.widened(scale, more_m2)
+
+
+def _reaching(cov_m2: Ellipse, position_m: Pair, ranked: list[Hypothesis]) -> Ellipse:
+    """Stretched towards each hypothesis by its odds, the best too if it lies outside the site."""
+    for each in ranked:
+        x_m, y_m = each.solution.place_m
+        dx_m, dy_m = x_m - position_m[0], y_m - position_m[1]
+        if (dx_m or dy_m) and cov_m2.inverse().square(dx_m, dy_m) > _COVERED_CHI2:
+            odds = math.exp((ranked[0].nats - each.nats) / _RIVAL_TEMPER_NATS)
+            cov_m2 = cov_m2.stretched(dx_m, dy_m, min(_RIVAL_WEIGHT * odds, _MOST_RIVAL_WEIGHT))
+    return cov_m2

@@ -1,0 +1,140 @@
+"""The swarm's search for the places that explain a frame.
+
+While the robot is tracked, a small swarm starts around its last place. To find it afresh, or to
+look for a rival, a swarm of many niches starts where the frame's brightest LED is among the
+brightest. Only finding it afresh costs more in a larger site.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from vlp_positioning.fix import as_pair
+from vlp_positioning.geometry import Floats, Pair
+from vlp_positioning.maps.measurement import EXPECTED, MeasurementModel
+from vlp_positioning.maps.raster import Singles
+from vlp_positioning.solver.gauss_newton import LOG_GAIN_LIMIT
+from vlp_positioning.solver.loss import FREEDOM, OUTLIER_SIGMAS, POWER
+from vlp_positioning.solver.observation import Observation
+from vlp_positioning.solver.swarm import Cost, Swarm
+
+# Near the last place the cost has one basin, and a small swarm soon reaches its floor.
+_NEAR_PARTICLES = 24
+_NEAR_ROUNDS = 1
+
+# Each niche finds a minimum of its own, so that places which look alike are all found.
+_PARTICLES_PER_NICHE = 10
+_NICHE_SIDE_DROPS = 0.5  # two minima are seldom closer than this share of the lamps' height
+_NICHES_PER_SIDE = 4, 32  # the least, which is a room's worth, and the most
+_WIDE_ROUNDS = 6
+_WIDE_STRIDE_DROPS = 0.2  # about the gap between the particles
+_SAMPLED_NODES = 4000, 50_000  # the least and the most that particles are drawn from
+_LIT_SHARE = 0.1  # of the brightest light: where an LED gives less, its particles thin out
+
+_ROUGH = 0.08  # a particle is only roughly placed, so it may miss each reading by this share
+_MOST_PLACES = 5
+_RIVAL_NATS = 6.0  # a niche that ends further behind the best is not worth refining
+_SAME_PLACE_DROPS = 0.2  # niches that end this close are in one basin
+
+
+class SwarmSearch:
+    def __init__(self, model: MeasurementModel) -> None:
+        self._model = model
+        light, grid = model.light, model.grid
+        self._near = Swarm(grid.low_m, grid.high_m, _NEAR_PARTICLES, _NEAR_ROUNDS, grid.step_m)
+        self._cloud = _sunflower(_NEAR_PARTICLES)
+        usual_sd = np.quantile(light.sd.values, 0.1, axis=0) / model.unit
+        self._least_variance = np.square(usual_sd, dtype=np.float32)
+        self._weights = np.full(model.leds, POWER, dtype=np.float32)
+        self._blocked = np.full(model.leds, -OUTLIER_SIGMAS / FREEDOM**0.5, dtype=np.float32)
+        self._niches_m = cache(self._spread_for)
+        self._wide = cache(self._swarm_of)
+
+    def near(self, seen: Observation, gain: float, place_m: Pair, reach_m: float) -> Pair:
+        """The best place within about `reach_m`."""
+        starts_m = self._cloud * reach_m + place_m
+        return as_pair(self._near.minimise(self._cost(seen, gain), starts_m))
+
+    def anywhere(
+        self, seen: Observation, gain: float | None, around_m: Pair | None = None
+    ) -> list[Pair]:
+        """The best few places that are distinct, best first.
+
+        With no `gain`, at any gain. With `around_m`, only in a room's worth of the site about it.
+        """
+        niches_m = self._niches_m(int((seen.rss * seen.lit).argmax()))
+        if around_m and len(niches_m) > (few := _NICHES_PER_SIDE[0] ** 2):
+            apart_m2 = np.square(niches_m[:, 0] - around_m).sum(axis=1)
+            niches_m = niches_m[apart_m2.argpartition(few)[:few]]
+        swarm = self._wide(len(niches_m))
+        places_m, costs = swarm.minima(self._cost(seen, gain), niches_m.reshape(-1, 2))
+        ranked = sorted(zip(costs.tolist(), map(tuple, places_m.tolist()), strict=True))
+        same_m = _SAME_PLACE_DROPS * self._model.light.drop_m
+        found_m: list[Pair] = []
+        for cost, place_m in ranked:
+            if cost > ranked[0][0] + _RIVAL_NATS or len(found_m) == _MOST_PLACES:
+                break
+            if all(math.dist(place_m, each) > same_m for each in found_m):
+                found_m.append(place_m)
+        return found_m
+
+    def log_gain_at(self, seen: Observation, place_m: Pair) -> float:
+        """The gain that best explains the frame at this place."""
+        expected = self._model.linearise(*place_m)[0][EXPECTED]
+        return math.log(float(_gains(seen.rss * seen.lit, expected[None])[0]))
+
+    def _cost(self, seen: Observation, gain: float | None) -> Cost:
+        """The robust cost, with each LED's variance taken from its reading, which is quicker."""
+        rss = (seen.rss / (gain or 1.0)).astype(np.float32)
+        scale = (FREEDOM * self._least_variance + FREEDOM * _ROUGH**2 * np.square(rss)) ** -0.5
+        highest = np.where(seen.lit, np.float32(np.inf), np.float32(0))
+
+        def cost(points_m: Floats) -> Singles:
+            expected = self._model.nearest_rss(points_m)
+            if gain is None:
+                expected *= _gains(rss * seen.lit, expected)[:, None]
+            residuals = rss - expected
+            residuals *= scale
+            np.minimum(residuals, highest, out=residuals)
+            np.maximum(residuals, self._blocked, out=residuals)
+            residuals *= residuals
+            total: Singles = np.log1p(residuals, out=residuals).dot(self._weights)
+            return total
+
+        return cost
+
+    def _swarm_of(self, niches: int) -> Swarm:
+        grid = self._model.grid
+        stride_m = np.full(2, _WIDE_STRIDE_DROPS * self._model.light.drop_m)
+        particles = niches * _PARTICLES_PER_NICHE
+        return Swarm(grid.low_m, grid.high_m, particles, _WIDE_ROUNDS, stride_m, niches)
+
+    def _spread_for(self, led: int) -> Floats:
+        """Particles where this LED is bright against the others, shape (niches, particles, 2)."""
+        model, random = self._model, np.random.default_rng(led)
+        area_m2 = float(np.prod(model.grid.high_m - model.grid.low_m))
+        niches = area_m2 / (_NICHE_SIDE_DROPS * model.light.drop_m) ** 2
+        count = int(np.clip(niches * _PARTICLES_PER_NICHE * 2, *_SAMPLED_NODES))
+        places_m = random.uniform(model.grid.low_m, model.grid.high_m, (count, 2))
+        rss = np.maximum(model.nearest_rss(places_m), 1e-9).astype(float)
+        weights = np.sqrt(rss[:, led] / rss.max(axis=1)) * np.minimum(rss[:, led] / _LIT_SHARE, 1)
+        side = int(np.clip(math.sqrt(niches * weights.mean()), *_NICHES_PER_SIDE))
+        places_m = random.choice(places_m, side**2 * _PARTICLES_PER_NICHE, p=weights / sum(weights))
+        strips_m = np.split(places_m[places_m[:, 0].argsort()], side)
+        in_order_m = np.array([strip_m[strip_m[:, 1].argsort()] for strip_m in strips_m])
+        return in_order_m.reshape(side**2, _PARTICLES_PER_NICHE, 2)
+
+
+def _gains(rss: Floats | Singles, expected: Floats | Singles) -> Floats:
+    """For each row of `expected`. Bright readings count most, so a blocked LED hardly counts."""
+    limit = math.exp(LOG_GAIN_LIMIT)
+    gains: Floats = np.clip(rss.dot(rss) / np.maximum(expected.dot(rss), 1e-20), 1 / limit, limit)
+    return gains
+
+
+def _sunflower(count: int) -> Floats:
+    """Points in the unit disc, the first at its centre, and denser there."""
+    radii, angles_rad = np.arange(count) / (count - 1), np.arange(count) * math.pi * (3 - 5**0.5)
+    points: Floats = radii[:, None] * np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
+    return points
