@@ -12,7 +12,7 @@ from vlp_positioning.solver.loss import OUTLIER_SIGMAS, loss_nats
 _NEARBY_DROPS = 0.15  # in heights of the lamps: the map's error is much the same this near
 _FIRST_MEMORY_FRAMES = 5.0
 _MEMORY_FRAMES = 30.0
-_USUAL_LEVEL = 1.3  # a running mean that long wanders this far above one by chance
+_BY_CHANCE = 0.3  # a running mean that long wanders this far above one
 _MOST_VARIANCE_FACTOR = 100.0
 _BLOCKED_SIGMAS = 2 * OUTLIER_SIGMAS  # a reading this far down is a shadow, however noisy the rest
 
@@ -40,4 +40,4 @@ class NoiseLevel:
         self._memory = _FIRST_MEMORY_FRAMES if doubted else min(self._memory + 1, _MEMORY_FRAMES)
         level = 2 * loss_nats(changes) / degrees * self.variance_factor
         self._level += (level - self._level) / self._memory
-        self.variance_factor = min(max(self._level / _USUAL_LEVEL, 1.0), _MOST_VARIANCE_FACTOR)
+        self.variance_factor = min(max(self._level - _BY_CHANCE, 1.0), _MOST_VARIANCE_FACTOR)
