@@ -20,6 +20,7 @@ Model = Literal["auto", "knn", "svr", "kappa", "gp"]
 
 ROUNDING = 1e-6  # boards send 32-bit floats, so a reading at a limit may miss it by this fraction
 _ON_EDGE_M = 1e-9  # a point on a slanted edge may be rounded to either side of it
+_MOST_LATTICE_NODES = 250_000  # tried in the search for free places: a metre apart in any site
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,35 @@ class Site:
         free = self.floor_plan.is_free(points_m, clearance_m)
         free[free] = self.on_floor(points_m[free], clearance_m)
         return free
+
+    @property
+    def is_rectangle(self) -> bool:
+        """Whether all of the area is floor, and nothing is known to stand on it."""
+        return not len(self.outline_m) and self.floor_plan is None
+
+    def free_lattice(
+        self, count: int, clearance_m: float = 0.0, at_least_steps: float = 0.0
+    ) -> tuple[Floats, float]:
+        """About `count` free places on a square lattice, shape (places, 2), and their spacing.
+
+        They keep `clearance_m` and `at_least_steps` of the spacing clear, where the floor allows.
+        """
+        low_m, size_m = self.outline.corners_m.min(axis=0), np.ptp(self.outline.corners_m, axis=0)
+        finest_m = math.sqrt(size_m.prod() / max(_MOST_LATTICE_NODES, count))
+        step_m = max(math.sqrt(self.outline.area_m2 / count), finest_m)
+        while True:
+            nodes = np.ceil(size_m / step_m).astype(int)
+            first_m = low_m + (size_m - (nodes - 1) * step_m) / 2
+            places_m = first_m + step_m * np.indices(nodes).reshape(2, -1).T
+            free = self.is_free(places_m, max(clearance_m, at_least_steps * step_m))
+            if free.sum() >= count / 2 or step_m == finest_m:
+                break
+            step_m = max(step_m * math.sqrt(max(free.sum() / count, 0.1)), finest_m)
+        if free.any():
+            return places_m[free], step_m
+        if clearance_m or at_least_steps:
+            return self.free_lattice(count)
+        raise InputError("The site has no free floor. Check outline_m and floor_plan.")
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,7 @@
-"""Where a simulated robot is at each moment, and which way it faces."""
+"""Where a simulated robot is at each moment, and which way it faces.
+
+Laps and sweeps go round whatever the site's outline and floor plan put in their way.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,6 +12,7 @@ from numpy.typing import ArrayLike
 from vlp_positioning.geometry import Floats, Site, photodiode_place
 
 _LAP_WAYPOINTS = 720
+_LAP_STOPS = 24  # of those, where the lap must find its own way between them
 # Each round of corner cutting halves the turn at a waypoint, so five leave about 3°.
 _ROUNDINGS = 5
 
@@ -58,7 +62,10 @@ def lap(site: Site, speed_m_s: float = 0.4, reach: float = 0.7) -> Route:
     directions = np.column_stack([np.cos(angles_rad), np.sin(angles_rad)])
     outline = directions / np.linalg.norm(directions, ord=4, axis=1, keepdims=True)
     centre_m, half_m = (site.high_m + site.low_m) / 2, (site.high_m - site.low_m) / 2
-    return Route(centre_m + reach * half_m * outline, speed_m_s)
+    waypoints_m = centre_m + reach * half_m * outline
+    if site.is_rectangle:
+        return Route(waypoints_m, speed_m_s)
+    return _route_with_detours(site, waypoints_m[:: _LAP_WAYPOINTS // _LAP_STOPS], speed_m_s)
 
 
 def sweep(site: Site, speed_m_s: float = 0.4, lanes: int = 6, reach: float = 0.9) -> Route:
@@ -73,7 +80,18 @@ def sweep(site: Site, speed_m_s: float = 0.4, lanes: int = 6, reach: float = 0.9
     diagonal = [(-share, -share) for share in across[1:-1]]
     corners = np.array(along_x[1:] + along_y[1:-1] + diagonal)
     centre_m, half_m = (site.high_m + site.low_m) / 2, (site.high_m - site.low_m) / 2
-    return Route(centre_m + reach * half_m * _rounded(corners), speed_m_s)
+    if site.is_rectangle:
+        return Route(centre_m + reach * half_m * _rounded(corners), speed_m_s)
+    return _route_with_detours(site, centre_m + reach * half_m * corners, speed_m_s)
+
+
+def _route_with_detours(site: Site, waypoints_m: Floats, speed_m_s: float) -> Route:
+    # Imported late, since scipy would slow the start of every other simulation.
+    from vlp_simulation.detours import kept_to_floor
+
+    path_m = kept_to_floor(site, waypoints_m)
+    smooth_m = _rounded((np.roll(path_m, 1, axis=0) + 2 * path_m + np.roll(path_m, -1, axis=0)) / 4)
+    return Route(smooth_m[:: 2 ** (_ROUNDINGS - 2)], speed_m_s)
 
 
 def _rounded(corners: Floats) -> Floats:

@@ -115,9 +115,10 @@ class SimulatedRobot:
         for due_s in self._ticks(self._period_s):
             place = self.place_at(due_s)
             if place != lit_place:
-                light = self.room.mean_rss([place.photodiode_m(at_m) for at_m in self._offsets_m])
-                lit_place = place
-            frames = self.room.read(light * self._let_through)
+                points_m = [place.photodiode_m(at_m) for at_m in self._offsets_m]
+                light, lit_place = self.room.mean_rss(points_m), place
+            beats = self.room.beats(points_m, due_s - started_s)
+            frames = self.room.read(light * beats * self._let_through)
             for board, rss in zip(self.boards, frames, strict=True):
                 board.send(rss, due_s - started_s, self.room.saturated(rss))
 

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Led, Receiver, Site
-from vlp_positioning.maps.channel import Walls, direct_gain
+from vlp_positioning.maps.channel import Lamps, Walls
+from vlp_simulation.crystals import Crystals
 
 # About the ratio in the paper's room at 20 W.
 _PEAK_TO_NOISE = 300.0
@@ -17,15 +18,18 @@ _PEAK_TO_CEILING = 0.6
 _PEAK_COUNTS = 300.0
 # Half the span lies on each side of the ambient light, and reflections need some of that.
 _FLICKER_TO_ADC_SPAN = 0.3
+_MANY_BEATS_S = 3600.0
 
 
 class Room:
-    """A room with walls at the site's edges. The same seed gives the same noise.
+    """A room with walls along the floor's outline. The same seed gives the same noise.
 
     RSS is in watts where the site gives every LED's power and the photodiode's area. Otherwise it
     is in counts, scaled to sit well within the receiver's `floor`, `ceiling` and `noise_sd`. With
     the `adc_range` of a bare ADC, it is scaled so that all the LEDs' flicker together fits in that.
     An LED that is not enabled needs no place, and is dark without one.
+
+    The lamps of one LED add up, as if one clock switched them all, unless they are `beating`.
     """
 
     def __init__(
@@ -34,15 +38,18 @@ class Room:
         reflectance: float = 0.8,
         seed: int = 0,
         adc_range: tuple[float, float] | None = None,
+        beating: bool = False,
     ) -> None:
         _check(site, reflectance)
         self.site = site
         self._lit = np.array([_is_overhead(led, site) for led in site.leds])
-        self._lamps = site = replace(site, leds=tuple(compress(site.leds, self._lit)))
-        self._walls = Walls(site, reflectance)
+        site = replace(site, leds=tuple(compress(site.leds, self._lit)))
+        self._lamps = Lamps(site)
+        self._walls = Walls(site, reflectance) if reflectance else None
+        self._crystals = Crystals(site, seed) if beating else None
         self._random = np.random.default_rng(seed)
         self._powers = _powers_w(site)
-        under_leds = self._powers * direct_gain(site.led_positions_m[:, :2], site)
+        under_leds = self._powers * self._lamps.led_gain(site.lamps_m[:, :2])
         scale = _rss_per_watt(site, under_leds, adc_range)
         self._powers *= scale
         peak_rss = scale * float(under_leds.max())
@@ -50,16 +57,27 @@ class Room:
         self.noise_sd = peak_rss / _PEAK_TO_NOISE if noise_sd is None else noise_sd
 
     def mean_rss(self, points_m: ArrayLike) -> Floats:
-        """The light at (x, y) points before noise, floor and ceiling, shape (points, LEDs)."""
+        """The light at (x, y) points before beats, noise and limits, shape (points, LEDs)."""
         places_m = np.asarray(points_m, dtype=float).reshape(-1, 2)
-        gain = direct_gain(places_m, self._lamps) + self._walls.gain(places_m)
+        gain = self._lamps.led_gain(places_m) + (self._walls.gain(places_m) if self._walls else 0)
         rss = np.zeros((len(places_m), len(self._lit)))
         rss[:, self._lit] = self._powers * gain
         return rss
 
-    def measure(self, points_m: ArrayLike) -> Floats:
+    def beats(self, points_m: ArrayLike, times_s: ArrayLike | None = None) -> Floats:
+        """The share of `mean_rss` that beating leaves at those times, or else at unrelated ones."""
+        places_m = np.asarray(points_m, dtype=float).reshape(-1, 2)
+        shares = np.ones((len(places_m), len(self._lit)))
+        if self._crystals:
+            if times_s is None:
+                times_s = self._random.uniform(0, _MANY_BEATS_S, len(places_m))
+            each_s = np.broadcast_to(np.asarray(times_s, dtype=float), len(places_m))
+            shares[:, self._lit] = self._crystals.share_left(places_m, each_s)
+        return shares
+
+    def measure(self, points_m: ArrayLike, times_s: ArrayLike | None = None) -> Floats:
         """One noisy frame at each point: shape (LEDs,) for one point, (points, LEDs) for many."""
-        frames = self.read(self.mean_rss(points_m))
+        frames = self.read(self.mean_rss(points_m) * self.beats(points_m, times_s))
         return frames.reshape(*np.shape(points_m)[:-1], -1)
 
     def read(self, light: Floats) -> Floats:
@@ -76,22 +94,26 @@ class Room:
 
 
 def _is_overhead(led: Led, site: Site) -> bool:
-    return led.position_m is not None and led.position_m[2] > site.receiver.height_m
+    return bool(led.places_m) and _lowest_m(led) > site.receiver.height_m
+
+
+def _lowest_m(led: Led) -> float:
+    return min(z_m for _, _, z_m in led.places_m)
 
 
 def _check(site: Site, reflectance: float) -> None:
     if not 0 <= reflectance <= 1:
         raise InputError(f"The reflectance is {reflectance:g}. Give a number from 0 to 1.")
-    if unplaced := [led.id for led in site.leds if led.enabled and led.position_m is None]:
+    if unplaced := [led.id for led in site.leds if led.enabled and not led.places_m]:
         raise InputError(
             f"A simulated room needs every LED's place, and {', '.join(unplaced)} "
             f"{'has' if len(unplaced) == 1 else 'have'} none. "
-            "Add position_m = [x, y, z] to each [[led]]."
+            "Add position_m = [x, y, z] to each [[led]], or have `vlpd plan` propose places."
         )
     for led in site.leds:
-        if led.enabled and led.position_m and not _is_overhead(led, site):
+        if led.enabled and not _is_overhead(led, site):
             raise InputError(
-                f"{led.id} is at z = {led.position_m[2]:g} m, not above the photodiode at "
+                f"{led.id} is at z = {_lowest_m(led):g} m, not above the photodiode at "
                 f"{site.receiver.height_m:g} m. Correct its position_m, or height_m."
             )
 

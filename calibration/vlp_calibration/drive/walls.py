@@ -53,4 +53,4 @@ class Reflections:
 
 def _widened(site: Site, by_m: float) -> Site:
     (left_m, bottom_m), (right_m, top_m) = site.low_m - by_m, site.high_m + by_m
-    return replace(site, x_m=(left_m, right_m), y_m=(bottom_m, top_m))
+    return replace(site, x_m=(left_m, right_m), y_m=(bottom_m, top_m), outline_m=())

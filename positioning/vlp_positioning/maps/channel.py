@@ -1,10 +1,11 @@
 """The optical channel of Saz and Gezici: line of sight, and one reflection from the walls.
 
-Optics that the site leaves out are those of an ordinary lamp over a bare 1 cm² photodiode.
+Optics that the site leaves out are those of an ordinary lamp over a bare 1 cm² photodiode. The
+lamps of one LED add up, and nothing casts a shadow.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,95 +13,135 @@ from vlp_positioning.geometry import Floats, Receiver, Site
 
 _PATCH_M = 0.05
 _MOST_PATCHES_PER_WALL = 100
-_POINTS_AT_ONCE = 64
+_WIDEST_PATCH_M = 0.3  # a longer wall gets more patches, or a robot beside it would see each
+_PAIRS_AT_ONCE = 50_000  # of a place with a lamp or a patch: the arrays then stay in the cache
+
+
+class Lamps:
+    """The site's lamps, each for itself. `to_leds` (lamps, LEDs) sums them into readings."""
+
+    def __init__(self, site: Site) -> None:
+        self._receiver = site.receiver
+        self.places_m, leds = site.lamps_m, site.lamp_leds
+        self.orders = np.array([1.0 if led.order is None else led.order for led in site.leds])[leds]
+        self.to_leds: Floats = np.eye(len(site.leds))[leds]
+
+    def gain(self, points_m: Floats) -> Floats:
+        """Line-of-sight gain at (x, y) points, shape (points, lamps)."""
+        up_m = self.places_m[:, 2] - self._receiver.height_m
+        distance_m2 = _apart_m2(points_m, self.places_m) + up_m**2
+        cosine = up_m / np.sqrt(distance_m2)
+        aperture_m2 = _area_m2(self._receiver) * cosine * (cosine >= _least_cosine(self._receiver))
+        gain: Floats = self.intensity(cosine) * aperture_m2 / distance_m2
+        return gain
+
+    def intensity(self, cosine: Floats) -> Floats:
+        """The share of each lamp's power sent per steradian, at this cosine from straight down."""
+        return np.where(cosine > 0, (self.orders + 1) / math.tau * abs(cosine) ** self.orders, 0.0)
+
+    def led_gain(self, points_m: Floats) -> Floats:
+        """Line-of-sight gain at (x, y) points, shape (points, LEDs)."""
+        gain = np.empty((len(points_m), self.to_leds.shape[1]))
+        for rows in batches(len(points_m), len(self.places_m)):
+            gain[rows] = self.gain(points_m[rows]) @ self.to_leds
+        return gain
 
 
 def direct_gain(points_m: Floats, site: Site) -> Floats:
     """Line-of-sight gain at (x, y) points, shape (points, LEDs). Zero outside the field of view."""
-    to_led_m = site.led_positions_m - _at_receiver_height(points_m, site)[:, None]
-    distance_m2: Floats = np.sum(to_led_m**2, axis=-1)
-    cosine = to_led_m[..., 2] / np.sqrt(distance_m2)
-    return _intensity(cosine, site) * _aperture_m2(cosine, site.receiver) / distance_m2
+    return Lamps(site).led_gain(np.asarray(points_m))
 
 
 class Walls:
-    """Walls at the site's edges, which reflect the LEDs' light once, diffusely.
+    """Walls along the floor's outline, which reflect the LEDs' light once, diffusely.
 
-    `sides` chooses among those at the least x, the greatest x, the least y and the greatest y.
+    `sides` chooses among the outline's edges. Only wall between receiver and lamps is lit and seen.
     """
 
     def __init__(
         self,
         site: Site,
         reflectance: float,
-        sides: Sequence[int] = range(4),
+        sides: Sequence[int] | None = None,
         patch_m: float = _PATCH_M,
     ) -> None:
-        self._site = site
-        self._patches_m, self._normals, areas_m2 = _wall_patches(site, sides, patch_m)
-        to_led_m = site.led_positions_m - self._patches_m[:, None]
-        distance_m = np.linalg.norm(to_led_m, axis=-1)
-        facing = np.maximum(np.einsum("plk,pk->pl", to_led_m, self._normals), 0) / distance_m
-        irradiance = _intensity(to_led_m[..., 2] / distance_m, site) * facing / distance_m**2
-        self._radiated = reflectance / math.pi * areas_m2[:, None] * irradiance
+        self._receiver, lamps = site.receiver, Lamps(site)
+        self._strips_m, self._normals, widths_m = _wall_strips(site, sides, patch_m)
+        tall_m = float(lamps.places_m[:, 2].max()) - site.receiver.height_m
+        # Under wide strips, low patches would cost time and add nothing.
+        shares = _centres(tall_m / max(patch_m, widths_m.max() - 2 * patch_m))
+        self._rises_m = tall_m * shares
+        up_m = lamps.places_m[:, 2] - site.receiver.height_m - self._rises_m[:, None, None]
+        irradiance = np.empty((len(shares), len(widths_m), len(site.leds)))
+        for strips in batches(len(widths_m), up_m.size):
+            distance_m2 = _apart_m2(self._strips_m[strips], lamps.places_m) + up_m**2
+            distance_m = np.sqrt(distance_m2)
+            facing = self._before_m(lamps.places_m[:, :2], strips).T / distance_m
+            of_lamps = lamps.intensity(up_m / distance_m) * facing / distance_m2
+            irradiance[:, strips] = of_lamps @ lamps.to_leds
+        areas_m2 = widths_m[:, None] * tall_m / len(shares)
+        self._radiated = reflectance / math.pi * areas_m2 * irradiance
 
     def gain(self, points_m: Floats) -> Floats:
         """Reflected gain at (x, y) points, shape (points, LEDs)."""
-        receivers_m = _at_receiver_height(points_m, self._site)
-        gain = np.empty((len(receivers_m), len(self._site.leds)))
-        for start in range(0, len(gain), _POINTS_AT_ONCE):
-            rows = slice(start, start + _POINTS_AT_ONCE)
-            away_m = receivers_m[rows, None] - self._patches_m
-            distance_m = np.sqrt(np.einsum("npk,npk->np", away_m, away_m))
-            facing = np.maximum(np.einsum("npk,pk->np", away_m, self._normals), 0) / distance_m
-            aperture_m2 = _aperture_m2(-away_m[..., 2] / distance_m, self._site.receiver)
-            gain[rows] = (facing * aperture_m2 / distance_m**2) @ self._radiated
-        return gain
+        rises_m = self._rises_m[:, None, None]
+        furthest_m2 = (rises_m / _least_cosine(self._receiver)) ** 2
+        gain = np.empty((len(points_m), self._radiated.shape[-1]))
+        for rows in batches(len(points_m), self._radiated[..., 0].size):
+            distance_m2 = _apart_m2(points_m[rows], self._strips_m) + rises_m**2
+            # The cosines at the wall and at the photodiode, each a length over the distance.
+            seen = (distance_m2 <= furthest_m2) * self._before_m(points_m[rows]) / distance_m2**2
+            gain[rows] = (rises_m * (seen @ self._radiated)).sum(axis=0)
+        return _area_m2(self._receiver) * gain
+
+    def _before_m(self, points_m: Floats, strips: slice = slice(None)) -> Floats:
+        """How far each point is in front of each strip's wall, or 0: shape (points, strips)."""
+        normals = self._normals[strips]
+        walls_m = np.sum(self._strips_m[strips] * normals, axis=1)
+        before_m: Floats = np.maximum(points_m @ normals.T - walls_m, 0)
+        return before_m
 
 
-def _at_receiver_height(points_m: Floats, site: Site) -> Floats:
-    return np.column_stack([points_m, np.full(len(points_m), site.receiver.height_m)])
+def batches(rows: int, columns: int) -> Iterator[slice]:
+    """The rows of a large table, a few at a time."""
+    size = max(_PAIRS_AT_ONCE // max(columns, 1), 1)
+    return (slice(start, start + size) for start in range(0, rows, size))
 
 
-def _intensity(cosine: Floats, site: Site) -> Floats:
-    """The share of each LED's power sent per steradian, at this cosine from straight down."""
-    orders = np.array([1.0 if led.order is None else led.order for led in site.leds])
-    return np.where(cosine > 0, (orders + 1) / math.tau * np.abs(cosine) ** orders, 0.0)
+def _apart_m2(points_m: Floats, others_m: Floats) -> Floats:
+    """The squared distances as seen from above, shape (points, others)."""
+    return (points_m[:, :1] - others_m[:, 0]) ** 2 + (points_m[:, 1:2] - others_m[:, 1]) ** 2
 
 
-def _aperture_m2(cosine: Floats, receiver: Receiver) -> Floats:
-    """The area that collects light arriving at this cosine from straight up."""
-    fov_rad = math.radians(receiver.fov_deg or 90.0)
-    index = receiver.refractive_index
+def _least_cosine(receiver: Receiver) -> float:
+    return math.cos(math.radians(receiver.fov_deg or 90.0))
+
+
+def _area_m2(receiver: Receiver) -> float:
+    """The area that collects light from straight above, with the concentrator's gain."""
+    index, fov_rad = receiver.refractive_index, math.radians(receiver.fov_deg or 90.0)
     concentration = 1.0 if index is None else (index / math.sin(fov_rad)) ** 2
-    area_m2 = (receiver.area_cm2 or 1.0) * 1e-4
-    return np.where(cosine >= math.cos(fov_rad), area_m2 * concentration * cosine, 0.0)
+    return (receiver.area_cm2 or 1.0) * 1e-4 * concentration
 
 
-def _wall_patches(
-    site: Site, sides: Sequence[int], patch_m: float
+def _wall_strips(
+    site: Site, sides: Sequence[int] | None, patch_m: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Centres, inward normals and areas. Only wall between receiver and LEDs is lit and seen."""
-    top_m = float(site.led_positions_m[:, 2].max())
-    heights_m, height_step_m = _cells(site.receiver.height_m, top_m, patch_m)
-    centres_m, normals, areas_m2 = [], [], []
-    for axis, (walls_m, span_m) in enumerate([(site.x_m, site.y_m), (site.y_m, site.x_m)]):
-        along_m, step_m = _cells(*span_m, patch_m)
-        for wall_m, inward in zip(walls_m, (1.0, -1.0), strict=True):
-            patches_m = np.full((len(along_m) * len(heights_m), 3), wall_m, dtype=float)
-            patches_m[:, 1 - axis] = np.repeat(along_m, len(heights_m))
-            patches_m[:, 2] = np.tile(heights_m, len(along_m))
-            centres_m.append(patches_m)
-            normals.append(np.tile(inward * np.eye(3)[axis], (len(patches_m), 1)))
-            areas_m2.append(np.full(len(patches_m), step_m * height_step_m))
-    return (
-        np.concatenate([centres_m[side] for side in sides]),
-        np.concatenate([normals[side] for side in sides]),
-        np.concatenate([areas_m2[side] for side in sides]),
-    )
+    """The walls as upright strips: their (x, y) centres, inward normals and widths."""
+    outline, strips = site.outline, []
+    for side in range(len(outline.corners_m)) if sides is None else sides:
+        edge_m = outline.edges_m[side]
+        length_m = math.hypot(*edge_m)
+        width_m = max(patch_m, min(length_m / _MOST_PATCHES_PER_WALL, _WIDEST_PATCH_M))
+        shares = _centres(length_m / width_m)
+        normal = np.array([-edge_m[1], edge_m[0]]) / length_m
+        alike = np.tile([*normal, length_m / len(shares)], (len(shares), 1))
+        strips.append(np.hstack([outline.corners_m[side] + shares[:, None] * edge_m, alike]))
+    table = np.vstack(strips)
+    return table[:, :2], table[:, 2:4], table[:, 4]
 
 
-def _cells(low_m: float, high_m: float, patch_m: float) -> tuple[Floats, float]:
-    count = min(max(round((high_m - low_m) / patch_m), 1), _MOST_PATCHES_PER_WALL)
-    step_m = (high_m - low_m) / count
-    return low_m + step_m * (np.arange(count, dtype=float) + 0.5), step_m
+def _centres(about: float) -> Floats:
+    """Of about so many equal parts of the span from 0 to 1."""
+    count = max(round(about), 1)
+    return (np.arange(count, dtype=float) + 0.5) / count
