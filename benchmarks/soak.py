@@ -1,13 +1,15 @@
 """Sends frames and odometry through the real daemon, with seeded faults, and watches for decay.
 
-python benchmarks/soak.py [--frames 500000] [--seed 0]
+python benchmarks/soak.py [--frames 500000] [--minutes 20] [--seed 0]
 
-Frames go in small batches, each as soon as the last is solved, so the daemon sets the pace.
+The frames are spread evenly over those minutes. The daemon decodes and stamps every one, solves as
+many as its share of a core allows, and drops the others as it would on a robot.
 """
 
 import argparse
 import itertools
 import json
+import math
 import os
 import random
 import select
@@ -17,7 +19,7 @@ import sys
 import tempfile
 import threading
 import time
-from collections import Counter, OrderedDict
+from collections import Counter, OrderedDict, deque
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -43,32 +45,31 @@ from vlp_simulation.wheels import WheelErrors, Wheels
 MOST_GROWTH_MB = 2.0
 WRONG_M = 0.5
 LAP_PLACES = 4000
-BATCH_FRAMES = 20
+TICK_S = 0.05
+MOST_CATCHING_UP = 4  # times the even pace
 ODOMETRY_HZ = 50
 # The audit remembers this many frames, which is far more than can be on their way.
 REMEMBERED = 20_000
 
-# The daemon as it is. Whenever it has caught up, it also prints how many frames it has solved,
-# and a hash of each frame that it has accepted since the last such line.
+# The daemon as it is. For each read it also prints how many frames it has solved so far, and a hash
+# of each frame that it has accepted.
 AUDITED_DAEMON = """
 from vlp_daemon import cli
-from vlp_daemon.boards.intake import Intake
+from vlp_daemon.mqtt.publisher import Publisher
 from vlp_protocol.clock import BoardClock
 
-accepted = []
+solved = 0
 
 def stamp_all(clock, frames, arrived_s, stamp_all=BoardClock.stamp_all):
-    accepted.extend(map(hash, frames))
+    print(" ".join(map(str, [solved, *map(hash, frames)])), flush=True)
     return stamp_all(clock, frames, arrived_s)
 
-def next_frame(intake, next_frame=Intake.next):
-    frame = next_frame(intake)
-    if accepted and (frame is None or frame.seq + 1 == intake.frames):
-        print(intake.frames - intake.dropped, *accepted, flush=True)
-        accepted.clear()
-    return frame
+def send(*arguments, send=Publisher.send):
+    global solved
+    solved += 1
+    send(*arguments)
 
-BoardClock.stamp_all, Intake.next = stamp_all, next_frame
+BoardClock.stamp_all, Publisher.send = stamp_all, send
 cli.main()
 """
 
@@ -82,11 +83,11 @@ class Laps:
         self._places_m = [self.route.at(time_s).position_m for time_s in times_s]
         self._light = self.room.mean_rss(self._places_m)
 
-    def frame(self, time_s):
-        """The true place, and the RSS there."""
-        index = int(time_s / self.route.duration_s % 1 * LAP_PLACES)
-        light = self._light[index] * (time_s >= self.dark_until_s)
-        return self._places_m[index], self.room.read(light)
+    def frames(self, times_s):
+        """The true place at each time, and the RSS there."""
+        indices = (times_s / self.route.duration_s % 1 * LAP_PLACES).astype(int)
+        light = self._light[indices] * (times_s >= self.dark_until_s)[:, None]
+        return [self._places_m[index] for index in indices], self.room.read(light).tolist()
 
 
 class Audit(SimulatedBoard):
@@ -94,44 +95,50 @@ class Audit(SimulatedBoard):
 
     def __init__(self, config):
         super().__init__(config.port, config.stream)
-        self.truth_m = self.newest_hash = None
+        self.truth_m = None
         self.counts = Counter()
         self._decoder = make_decoder(config.stream)
         self._truth_by_hash, self._truth_by_seq = OrderedDict(), OrderedDict()
-        self._poses, self._unfinished_line = [], b""
+        self._poses, self._unfinished_line, self._batch = deque(), b"", bytearray()
 
     def encode(self, *frame):
         data = super().encode(*frame)
-        for decoded in self._decoder.feed(b"\0" + data):
-            self.newest_hash = hash(decoded)
-            remember(self._truth_by_hash, self.newest_hash, self.truth_m)
+        for decoded in self._decoder.feed(data):
+            remember(self._truth_by_hash, hash(decoded), self.truth_m)
         return data
+
+    def send_bytes(self, data):
+        """Held until `flush`, since a write for each frame would cost more than the frame."""
+        self._batch += data
+        return True
+
+    def flush(self):
+        super().send_bytes(bytes(self._batch))
+        self._batch.clear()
 
     def keep_pose(self, _client, _data, message):
         self._poses.append(message.payload)
 
-    def catch_up(self, daemon, patience_s):
-        """Wait until the daemon has taken the newest frame, which damage may have cost it."""
-        while select.select([daemon.stdout], [], [], patience_s)[0]:
-            if not (data := os.read(daemon.stdout.fileno(), 1 << 20)):
-                break
+    def check(self, daemon):
+        """What the daemon has accepted and published since the last call."""
+        if select.select([daemon.stdout], [], [], 0)[0]:
+            data = os.read(daemon.stdout.fileno(), 1 << 20)
             *lines, self._unfinished_line = (self._unfinished_line + data).split(b"\n")
-            if self.newest_hash in [self._check_frames(line) for line in lines]:
-                break
+            for line in lines:
+                self._check_frames(line)
         self._check_poses()
 
     def _check_frames(self, line):
         self.counts["frames solved"], *hashes = map(int, line.split())
-        for each in hashes:
-            truth_m = self._truth_by_hash.get(each)
-            remember(self._truth_by_seq, self.counts["frames accepted"], truth_m)
-            self.counts["frames accepted"] += 1
-            self.counts["damaged frames accepted"] += truth_m is None
-        return hashes[-1]
+        truths_m = [self._truth_by_hash.get(each) for each in hashes]
+        for seq, truth_m in enumerate(truths_m, self.counts["frames accepted"]):
+            remember(self._truth_by_seq, seq, truth_m)
+        self.counts["frames accepted"] += len(hashes)
+        self.counts["damaged frames accepted"] += truths_m.count(None)
 
     def _check_poses(self):
         while self._poses and (pose := json.loads(self._poses[0]))["seq"] in self._truth_by_seq:
-            del self._poses[0]
+            self._poses.popleft()
             self.counts["poses received"] += 1
             self.counts["poses with a heading"] += pose["heading"] is not None
             self.counts["poses that coasted"] += pose["coasting"]
@@ -139,6 +146,8 @@ class Audit(SimulatedBoard):
                 self.counts["good poses"] += 1
                 error_m = abs(complex(pose["x"], pose["y"]) - complex(*truth_m))
                 self.counts[f"good poses over {WRONG_M} m wrong"] += error_m > WRONG_M
+                if error_m > WRONG_M:
+                    print(f"{time.strftime('%X')} {error_m:.2f} m wrong: {pose}")
 
 
 def remember(latest, key, value):
@@ -183,40 +192,48 @@ def upsets(daemon, broker, laps):
     }
 
 
-def send_batch(link, laps, daemon):
-    audit, whole = link.board, 0
-    for _ in range(BATCH_FRAMES):
-        audit.truth_m, rss = laps.frame(now_s := time.monotonic())
-        whole += link.send(rss, now_s)
-    audit.counts["frames sent whole"] += whole
-    audit.catch_up(daemon, patience_s=0.5 if whole else 0.02)
+def send_batch(link, laps, daemon, frames):
+    """Waits for a tick, and then sends this many frames that were measured during it."""
+    time.sleep(TICK_S)
+    audit = link.board
+    times_s = time.monotonic() - TICK_S * np.arange(frames)[::-1] / frames
+    for time_s, audit.truth_m, rss in zip(times_s.tolist(), *laps.frames(times_s), strict=True):
+        link.send(rss, time_s)
+    audit.flush()
+    audit.check(daemon)
 
 
-def drive(link, laps, daemon, broker, frames, upset_every):
-    """Send until `frames` are solved. Gives the upsets, and samples of (MB, files)."""
+def drive(link, laps, daemon, broker, frames, duration_s, upset_every):
+    """Send until `frames` are accepted. Gives the upsets, and samples of (MB, files)."""
     process, counts = psutil.Process(daemon.pid), link.board.counts
     next_upsets = itertools.cycle(upsets(daemon, broker, laps).items())
     samples, upset_counts, ongoing = [], Counter(), None
-    while (solved := counts["frames solved"]) < frames and daemon.poll() is None:
+    began_s, even_batch = time.monotonic(), math.ceil(frames * TICK_S / duration_s)
+    while (accepted := counts["frames accepted"]) < frames and daemon.poll() is None:
         if unseen := [kind for kind in Fault if not link.counts[kind]]:
             link.inject(unseen[0])
-        if solved >= (len(samples) + 1) * frames / 500:
+        if accepted >= (len(samples) + 1) * frames / 500:
             samples.append((process.memory_info().rss / 1e6, process.num_fds()))
             if len(samples) % 10 == 0:
-                print(f"{time.strftime('%X')} {solved:,} frames, {samples[-1][0]:.1f} MB")
-        if solved >= (upset_counts.total() + 1) * upset_every:
+                print(
+                    f"{time.strftime('%X')} {accepted:,} frames, "
+                    f"{counts['frames solved']:,} solved, {samples[-1][0]:.1f} MB"
+                )
+        if accepted >= (upset_counts.total() + 1) * upset_every:
             if ongoing:
                 ongoing.join()
             name, upset = next(next_upsets)
             upset_counts[name] += 1
             ongoing = upset()
-        send_batch(link, laps, daemon)
+        # After an outage, or on a busy machine, batches grow until it has caught up.
+        behind = frames * (time.monotonic() - began_s) / duration_s - accepted
+        send_batch(link, laps, daemon, int(np.clip(behind, 1, MOST_CATCHING_UP * even_batch)))
     if ongoing:
         ongoing.join()
     return upset_counts, np.array(samples)
 
 
-def soak(folder, frames, seed=0, chance=0.0002, upset_every=50_000, episode_s=10):
+def soak(folder, frames, duration_s, seed=0, chance=0.0002, upset_every=50_000, episode_s=10):
     """The figures, by name."""
     with Mosquitto(folder) as broker, Processes(folder) as processes:
         site_file = load_site(give_map(write_site(folder, broker=broker, odometry={})))
@@ -235,11 +252,13 @@ def soak(folder, frames, seed=0, chance=0.0002, upset_every=50_000, episode_s=10
             wheels = threading.Thread(target=roll, args=rolling, daemon=True)
             wheels.start()
             link = FaultyLink(audit, seed, chance, outage_s=0.2)
-            upset_counts, samples = drive(link, laps, daemon, broker, frames, upset_every)
+            upset_counts, samples = drive(
+                link, laps, daemon, broker, frames, duration_s, upset_every
+            )
             assert daemon.poll() is None, daemon.log[-5000:]
             heard = audit.counts["poses received"]
             wait_until(
-                lambda: send_batch(link, laps, daemon) or audit.counts["poses received"] > heard,
+                lambda: send_batch(link, laps, daemon, 1) or audit.counts["poses received"] > heard,
                 "poses after the last fault",
             )
             stopping.set()
@@ -258,6 +277,7 @@ def soak(folder, frames, seed=0, chance=0.0002, upset_every=50_000, episode_s=10
         "MB, after warm-up and at the end": np.round([early[0], late[0]], 1).tolist(),
         "open files, likewise": [int(early[1]), int(late[1])],
         "the daemon's CPU seconds": round(cpu_s),
+        "the benchmark's own CPU seconds": round(time.process_time()),
         "log lines": len(daemon.log.splitlines()),
     }
 
@@ -278,11 +298,12 @@ def failures(figures):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--frames", type=int, default=500_000)
+    parser.add_argument("--minutes", type=float, default=20)
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as folder:
-        figures = soak(Path(folder), options.frames, options.seed)
+        figures = soak(Path(folder), options.frames, 60 * options.minutes, options.seed)
     for name, value in figures.items():
         print(f"{name:34}{value}")
     sys.exit("; ".join(failures(figures)) or None)

@@ -8,7 +8,9 @@ from vlp_simulation.faults import Fault
 
 def test_a_short_soak_accepts_no_damaged_frame_and_leaks_nothing(tmp_path):
     need("mosquitto")
-    figures = soak(tmp_path, frames=2400, chance=0.002, upset_every=500, episode_s=0.3)
+    figures = soak(
+        tmp_path, frames=2400, duration_s=6, chance=0.002, upset_every=500, episode_s=0.3
+    )
     assert failures(figures) == []
     assert set(figures["faults"]) == {
         *Fault,
@@ -17,7 +19,7 @@ def test_a_short_soak_accepts_no_damaged_frame_and_leaks_nothing(tmp_path):
         "broker stall",
         "darkness",
     }
-    assert figures["frames accepted"] > 1200
+    assert figures["good poses"] > 100
 
 
 def test_kills_while_writing_leave_every_store_whole(tmp_path):
