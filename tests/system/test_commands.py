@@ -117,7 +117,7 @@ def test_a_stale_map_is_used_with_a_warning(site, table, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"led": paper_room()["led"][:3]}, "the map is for LEDs"),
+        ({"led": paper_room()["led"][:3]}, "map is for LEDs"),
         ({"receiver": {"height_m": 0.0}}, "height_m = -0.65"),
         ({"receiver": {"hieght_m": 0.0}}, "Did you mean"),
     ],
