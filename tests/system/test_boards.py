@@ -132,7 +132,6 @@ def test_frames_in_bursts_without_a_running_clock_are_spread_and_tracked(start, 
     assert ("clock" in rig.daemon.log) == (stream_format == "binary")
 
 
-@pytest.mark.skip(reason="the estimator does not do this yet")
 @pytest.mark.parametrize(("offset_m", "spacing"), [(0.0, 0.4), (20.0, 0.4)], ids=["zero", "cm"])
 def test_a_wrong_offset_is_named_with_the_measured_spacing(start, offset_m, spacing):
     offsets_m = [offset_m, 0], [-offset_m, 0]
@@ -208,7 +207,6 @@ def test_a_boards_id_stays_text_and_slow_flicker_is_warned_of(tmp_path, mosquitt
     assert "1,250 Hz" in daemon.log
 
 
-@pytest.mark.skip(reason="the estimator does not do this yet")
 def test_an_led_that_is_not_enabled_is_ignored(tmp_path, mosquitto, processes):
     leds = [*paper_room()["led"], {"id": "L5", "enabled": False}]
     site, heard = write_site(tmp_path, broker=mosquitto, led=leds), mosquitto.subscribe()

@@ -19,6 +19,8 @@ from vlp_daemon.site.state import install_map
 from vlp_positioning.survey import Survey
 from vlp_protocol import planner
 
+RELEASE_HZ = (430, 549, 643, 1139)
+
 
 def findings(site, grade="FAIL"):
     return examine(site)[grade]
@@ -87,6 +89,28 @@ def test_a_new_lamp_gets_one_frequency_and_the_others_keep_theirs(tmp_path, clas
     [hz] = re.findall(r"frequency_hz of L5 to (\d+) Hz\. The others can stay", words)
     assert int(hz) >= 1250
     assert planner.find_flaws(plan_hz | {"L5": int(hz)}, *sampling) == []
+    [sound] = check_frequencies(load_site(write_site(tmp_path, led=leds[:4])).site, None)
+    assert sound.words.endswith(f"One more lamp could take {hz} Hz.")
+
+
+def test_a_lamp_added_to_a_mapped_site_is_moved_alone_and_sent_to_relearn(tmp_path):
+    """The old lamps have a flaw of their own, which is no reason to retune them all."""
+    old = [
+        led | {"frequency_hz": hz}
+        for led, hz in zip(paper_room()["led"], (215, 640, 305, 865), strict=True)
+    ]
+    give_map(write_site(tmp_path, led=old))
+    found = examine(write_site(tmp_path, led=[{"id": "new", "frequency_hz": 306}, *old]))
+    [remedy] = re.findall(r"Set .*", found["note"]["frequencies"])
+    assert re.search(r"frequency_hz of new to \d+ Hz\. The others can stay", remedy)
+    assert "vlpd relearn" in found["FAIL"]["map"]
+
+
+def test_slow_flicker_is_known_from_the_boards_hello_alone(tmp_path):
+    leds = paper_room()["led"]
+    flashed = [led | {"frequency_hz": hz} for led, hz in zip(leds, RELEASE_HZ, strict=True)]
+    with robot_of(write_site(tmp_path, led=flashed), rate_hz=200):
+        assert "1,250 Hz" in findings(write_site(tmp_path), "note")["flicker"]
 
 
 def test_a_wrong_site_file_is_a_finding(tmp_path):

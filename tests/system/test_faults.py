@@ -136,7 +136,7 @@ def test_a_stream_that_does_not_fit_is_named_once_and_never_located(bare, site_f
     assert heard.poses == []
 
 
-def test_a_dead_lamp_is_named_with_a_call_for_a_survey_and_darkness_gives_no_fix(bare):
+def test_a_dead_lamp_is_named_with_a_call_to_relearn_and_darkness_gives_no_fix(bare):
     board, _, heard = bare()
 
     def send_until(rss, state, saying):
@@ -148,7 +148,7 @@ def test_a_dead_lamp_is_named_with_a_call_for_a_survey_and_darkness_gives_no_fix
 
     with board:
         send_until(RSS, "locating", "")
-        send_until([*RSS[:3], 0.0], "locating", "a new survey is due")
+        send_until([*RSS[:3], 0.0], "locating", "run `vlpd relearn`")
         assert (heard.status["survey_due"], heard.status["leds_suspect"]) == (True, ["L4"])
         assert (heard.poses[-1]["fix"], heard.poses[-1]["leds_rejected"]) == ("degraded", ["L4"])
         send_until([0.0] * 4, "no-fix", "too little light")

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
+from itertools import chain
 from pathlib import Path
 
 import typer
@@ -84,7 +85,8 @@ def _examine_light(site_file: SiteFile, trial: Trial, daemon_is_up: bool) -> Ite
         yield from light.check_leds(site, each, trial.map_agrees)
     # Boards that sample alike would say the same.
     boards: Sequence[Heard | None] = heard or [None]
-    yield from dict.fromkeys(found for each in boards for found in check_frequencies(site, each))
+    plans = [check_frequencies(site, each, trial.mapped_ids) for each in boards]
+    yield from dict.fromkeys(chain.from_iterable(plans))
     yield from trial.findings()
 
 

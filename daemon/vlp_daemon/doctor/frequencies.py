@@ -1,6 +1,6 @@
 """Checks of the LEDs' frequencies: for the people under them, and for the board that reads them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from vlp_daemon.doctor.finding import Finding, fail, note, ok
@@ -18,8 +18,13 @@ class _Sampling(NamedTuple):
     window_s: float
 
 
-def check_frequencies(site: Site, heard: Heard | None) -> Iterator[Finding]:
-    """The plan, for the sampling that the site file or the board's hello states."""
+def check_frequencies(
+    site: Site, heard: Heard | None, mapped_ids: Collection[str] = ()
+) -> Iterator[Finding]:
+    """The plan, for the sampling that the site file or the board's hello states.
+
+    A lamp is new if it has no frequency, or if there is a map and that lacks it.
+    """
     hello = heard.hello if heard else None
     frequencies_hz = tuple(led.frequency_hz for led in site.leds)
     if hello and not any(frequencies_hz) and len(hello.frequencies_hz) == len(frequencies_hz):
@@ -33,21 +38,25 @@ def check_frequencies(site: Site, heard: Heard | None) -> Iterator[Finding]:
     sampling = stated or _Sampling(planner.REFERENCE_SAMPLE_RATE_HZ, planner.REFERENCE_WINDOW_S)
     how = f"at {sampling.rate_hz:g} samples a second and a {sampling.window_s:g} s window"
     how += "" if stated else ", as in the reference firmware"
+    untuned = [led.id for led in site.leds if led.enabled and led.id not in plan_hz]
+
     if flaws := [str(flaw) for flaw in planner.find_flaws(plan_hz, *sampling)]:
         if len(flaws) > _MOST_FLAWS_LISTED:
             flaws[_MOST_FLAWS_LISTED:] = [f"And {len(flaws) - _MOST_FLAWS_LISTED} more."]
-        remedy = _move_one(plan_hz, sampling) or _new_plan(len(site.leds), sampling)
+        new_ids = [led for led in plan_hz if mapped_ids and led not in mapped_ids]
+        remedy = _move_one(plan_hz, new_ids, sampling) or _new_plan(len(site.leds), sampling)
         grade = fail if stated else note
         yield grade("frequencies", f"The plan has flaws {how}.", *flaws, remedy)
     else:
-        yield ok("frequencies", f"They keep clear of one another and of the mains, {how}.")
-    for led in site.leds:
-        if led.enabled and led.id not in plan_hz:
-            proposal = _proposal_for(led.id, plan_hz, sampling) or _new_plan(
-                len(site.leds), sampling
-            )
-            yield note("frequencies", f"{led.id} has no frequency_hz. {proposal}")
-            return  # The next one must keep clear of whatever this one is given.
+        words = f"They keep clear of one another and of the mains, {how}."
+        hz = None if untuned else _free_frequency_hz(plan_hz, sampling)
+        if hz and not flicker_warning({"one more": hz}):
+            words += f" One more lamp could take {hz:g} Hz."
+        yield ok("frequencies", words)
+    # Only the first, since the next must keep clear of whatever this one is given.
+    for led in untuned[:1]:
+        proposal = _proposal_for(led, plan_hz, sampling) or _new_plan(len(site.leds), sampling)
+        yield note("frequencies", f"{led} has no frequency_hz. {proposal}")
 
 
 def _stated_sampling(heard: Heard) -> _Sampling | None:
@@ -58,23 +67,34 @@ def _stated_sampling(heard: Heard) -> _Sampling | None:
     return None
 
 
-def _move_one(plan_hz: Mapping[str, float], sampling: _Sampling) -> str | None:
-    """A remedy for a plan that one lamp spoils. A new lamp is listed last, so those come first."""
-    for led in reversed(list(plan_hz)):
+def _move_one(
+    plan_hz: Mapping[str, float], new_ids: Collection[str], sampling: _Sampling
+) -> str | None:
+    """A remedy for a plan that a new lamp makes worse, or that any one lamp spoils."""
+    flaws = len(planner.find_flaws(plan_hz, *sampling))
+    # Even with no map to say so, the newest lamp is most likely the last.
+    for led in sorted(list(plan_hz)[::-1], key=lambda led: led not in new_ids):
         others_hz = {other: hz for other, hz in plan_hz.items() if other != led}
-        if others_hz and not planner.find_flaws(others_hz, *sampling):
+        if not others_hz:
+            break
+        flaws_left = len(planner.find_flaws(others_hz, *sampling))
+        if not flaws_left or (led in new_ids and flaws_left < flaws):
             return _proposal_for(led, others_hz, sampling)
     return None
 
 
-def _proposal_for(led: str, others_hz: Mapping[str, float], sampling: _Sampling) -> str | None:
+def _free_frequency_hz(plan_hz: Mapping[str, float], sampling: _Sampling) -> float | None:
     """None if every frequency would add a flaw."""
     try:
-        hz = planner.propose_one(list(others_hz.values()), *sampling)
+        hz = planner.propose_one(list(plan_hz.values()), *sampling)
     except ValueError:
         return None
-    flaws_before = len(planner.find_flaws(others_hz, *sampling))
-    if len(planner.find_flaws({**others_hz, led: hz}, *sampling)) > flaws_before:
+    flaws_after = planner.find_flaws({**plan_hz, "one more": hz}, *sampling)
+    return None if len(flaws_after) > len(planner.find_flaws(plan_hz, *sampling)) else hz
+
+
+def _proposal_for(led: str, others_hz: Mapping[str, float], sampling: _Sampling) -> str | None:
+    if (hz := _free_frequency_hz(others_hz, sampling)) is None:
         return None
     words = f"Set that lamp, the board and frequency_hz of {led} to {hz:g} Hz. The others can stay."
     return _with_caveats(words, [hz], sampling)

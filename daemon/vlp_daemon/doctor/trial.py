@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from vlp_calibration.mapfile import MAP_NAME
+from vlp_calibration.mapfile import MAP_NAME, read_map
 from vlp_daemon.boards.pairing import PairedFrames
 from vlp_daemon.doctor.finding import Finding, fail, note, ok
 from vlp_daemon.doctor.wheels import WheelWatch
@@ -50,12 +50,11 @@ class Trial:
             self._fixes.append(fix)
             self._fused = pose.odom is not None
             self._first_frame_s = min(self._first_frame_s, frame.monotonic_s)
-        driving = self._wheels and self._wheels.moved and self._site_file.settings.tracking
-        return bool(
-            driving
-            and not self.odometry_problems
-            and 0 < time.monotonic() - self._first_frame_s < _DRIVE_S
-        )
+        wheels = self._wheels
+        if not (wheels and wheels.moved and self._site_file.settings.tracking):
+            return False
+        found_a_fault = wheels.problems or self.odometry_problems
+        return not found_a_fault and 0 < time.monotonic() - self._first_frame_s < _DRIVE_S
 
     @property
     def odometry_problems(self) -> list[str]:
@@ -78,6 +77,15 @@ class Trial:
         """No map has been made yet, which is the next step and not a fault."""
         needs_no_survey = self._site_file.settings.method == "nls"
         return not (needs_no_survey or os.path.lexists(self._site_file.state_dir / MAP_NAME))
+
+    @property
+    def mapped_ids(self) -> tuple[str, ...]:
+        """The LEDs of the stored map, even if that no longer suits the site file."""
+        try:
+            stored = read_map(self._site_file.state_dir / MAP_NAME)
+        except InputError:
+            return ()
+        return stored.light_map.led_ids if stored else ()
 
     def findings(self) -> Iterator[Finding]:
         if self.in_use is None or self._locator is None:

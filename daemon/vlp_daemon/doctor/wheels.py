@@ -29,6 +29,11 @@ class WheelWatch:
             self.moved |= math.hypot(each.x_m - first.x_m, each.y_m - first.y_m) > _MOVED
         return odometry
 
+    @property
+    def problems(self) -> list[str]:
+        """Those that show without the light."""
+        return self._feed.problems
+
     def findings(self, problems: Sequence[str], fits: bool) -> Iterator[Finding]:
         """`problems` and `fits` are what the light has shown of the odometry."""
         feed = self._feed
@@ -37,7 +42,7 @@ class WheelWatch:
         self.poll()
         if not feed.link.connected:
             return
-        if faults := list(dict.fromkeys(filter(None, [*feed.problems, *problems]))):
+        if faults := list(dict.fromkeys([*self.problems, *problems])):
             yield from (fail("odometry", fault) for fault in faults)
             return
         rate_hz = feed.received / (time.monotonic() - self._began_s)
