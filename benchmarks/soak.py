@@ -267,15 +267,17 @@ def soak(folder, frames, duration_s, seed=0, chance=0.0002, upset_every=50_000, 
             exit_status = daemon.stop()
             daemon.stdout.close()
 
-    # Medians, since a port that is unplugged just then is one file fewer.
-    _warm_up, early, *_, late = [np.median(fifth, axis=0) for fifth in np.array_split(samples, 5)]
+    _warm_up, early, *_, late = np.array_split(samples, 5)
+    memory_mb = [round(float(np.median(fifth[:, 0])), 1) for fifth in (early, late)]
+    # A port or a broker that is away just then is one file fewer, which must not set the standard.
+    files = [int(samples[: len(samples) // 2, 1].max()), int(np.median(late[:, 1]))]
     return {
         **audit.counts,
         "faults": {**{str(kind): n for kind, n in link.counts.items()}, **upset_counts},
         "odometry": dict(odometry.counts),
         "exit status": exit_status,
-        "MB, after warm-up and at the end": np.round([early[0], late[0]], 1).tolist(),
-        "open files, likewise": [int(early[1]), int(late[1])],
+        "MB, after warm-up and at the end": memory_mb,
+        "open files, likewise": files,
         "the daemon's CPU seconds": round(cpu_s),
         "the benchmark's own CPU seconds": round(time.process_time()),
         "log lines": len(daemon.log.splitlines()),
