@@ -16,13 +16,12 @@ from vlp_positioning.tracking.diagnosis import HeadingCheck, PathCheck
 from vlp_positioning.tracking.fused_track import BoardFix, FusedTrack, FusionState
 from vlp_positioning.tracking.limits import LEAST_NOISE_SHARE, TOP_SPEED_M_S
 from vlp_positioning.tracking.odometry import Odometry
-from vlp_positioning.tracking.odometry_log import LONGEST_SILENCE_S, OdometryLog, Waypoint
+from vlp_positioning.tracking.odometry_log import OdometryLog, Waypoint
 from vlp_positioning.tracking.pose_filter import Calibration
 
 COAST_M = 0.5
 _SIGMAS_95 = math.sqrt(-2 * math.log(0.05))  # The half axes of a 95% ellipse.
-_SLOWEST_PERIOD_S = 0.25  # Samples further apart than at 5 Hz have others between them to come,
-_LATEST_S = 0.6  # unless those are later than this.
+_LATEST_S = 0.8  # Odometry at 5 Hz that is 0.5 s late has come by then.
 _MOST_SETTLED_AT_ONCE = 8  # A backlog is worked off over several calls, so that no frame waits.
 _MOST_WAITING = 1000  # A second of frames from the fastest board.
 _MOST_NOISE_SHARE = 0.9  # Some of a fix's error is always the map's.
@@ -39,8 +38,8 @@ class Fusion:
     `offsets_m` and `window_s` are the estimator's. In darkness the pose coasts until its 95%
     ellipse reaches `coast_m` from the centre. Without odometry the poses are a `Tracker`'s.
 
-    A frame never waits for odometry. Its pose comes from a copy of the track, moved on by a guess
-    at what has yet to arrive. The track itself takes the frame later, once that has come.
+    A frame never waits for odometry that is late. Its pose comes from a copy of the track, moved
+    on by a guess. The track itself takes the frame later, once the odometry has come.
     """
 
     def __init__(
@@ -58,6 +57,7 @@ class Fusion:
         self._log = OdometryLog()
         self._time_s = -math.inf
         self._gap_s = math.inf
+        self._coasted_out = False
         self._waypoint: Waypoint | None = None
         self._track: FusedTrack | None = None
         self._ahead: FusedTrack | None = None
@@ -102,12 +102,17 @@ class Fusion:
         self._waypoint = self._ahead = None
         tilt_var_m2 = self._tilt_var_m2(waypoint, track) if waypoint else 0.0
         fixes = self._split(fix, board_fixes, tilt_var_m2)
-        if fixes:
+        if waypoint and not (waypoint.guessed or self._waiting):
+            track = self._track = self._followed(track, waypoint, fixes)
+        else:
             self._waiting.append((time_s, fixes))
-        if track and fixes:
-            _allow_for_a_swerve(track, fixes[0], self._track)
-            track.update(fixes)
-            if track.state is FusionState.FUSING:
+            if track and fixes:
+                _allow_for_a_swerve(track, fixes[0], self._track)
+                track.update(fixes)
+
+        if fixes:
+            self._coasted_out = False
+            if track and track.state is FusionState.FUSING:
                 return self._pose(track, fix)
         elif track and track.state is not FusionState.RECOVERING:
             return self._coast(track, fix)
@@ -124,41 +129,44 @@ class Fusion:
             self._time_s, self._gap_s = time_s, time_s - self._time_s
         self._settle()
         self._waypoint = waypoint = self._log.at(time_s)
-        self._ahead = None
-        if waypoint and self._track and not self.problems:
-            self._ahead = ahead = self._track.copy()
-            ahead.predict(self._log.motion(ahead.waypoint, waypoint), waypoint)
-            if waypoint.span_s:
-                ahead.filter.loosen(waypoint.place_var_m2, waypoint.heading_var_rad2)
+        self._ahead = self._moved_to(waypoint) if waypoint else None
+        if self._ahead and waypoint and waypoint.guessed:
+            self._ahead.filter.loosen(waypoint.place_var_m2, waypoint.heading_var_rad2)
 
     def _settle(self) -> None:
         """Gives the track the frames whose odometry has come, and drops those whose never will."""
         for _ in range(min(len(self._waiting), _MOST_SETTLED_AT_ONCE)):
             time_s, fixes = self._waiting[0]
-            age_s, waypoint = self._time_s - time_s, self._log.at(time_s)
-            span_s = waypoint.span_s if waypoint else math.inf
-            if waypoint and span_s <= (
-                LONGEST_SILENCE_S if age_s > _LATEST_S else _SLOWEST_PERIOD_S
-            ):
-                self._follow(waypoint, fixes)
-            elif age_s <= LONGEST_SILENCE_S:
+            waypoint = self._log.at(time_s)
+            if waypoint and not waypoint.guessed:
+                self._track = self._followed(self._moved_to(waypoint), waypoint, fixes)
+            elif self._time_s - time_s <= _LATEST_S:
                 return
             self._waiting.popleft()
 
-    def _follow(self, waypoint: Waypoint, fixes: list[BoardFix]) -> None:
+    def _moved_to(self, waypoint: Waypoint) -> FusedTrack | None:
+        """A copy of the track, carried on by the odometry."""
+        if self._track is None or self.problems:
+            return None
+        track = self._track.copy()
+        track.predict(self._log.motion(track.waypoint, waypoint), waypoint)
+        return track
+
+    def _followed(
+        self, track: FusedTrack | None, waypoint: Waypoint, fixes: list[BoardFix]
+    ) -> FusedTrack | None:
+        """The track, already at this waypoint, once it has taken that frame's fixes."""
+        if not fixes:
+            return track
         first = fixes[0]
         var_m2 = (first.noise_m2.trace() + first.map_m2.trace()) / 2
         self._path_check.add(first.place_m, waypoint.place_m, var_m2)
         if self.problems:
-            self._track = None
-        elif self._track is None:
-            self._track = FusedTrack(Calibration(self._mounts_m), self._drop_m, waypoint, fixes)
-        else:
-            self._track.predict(self._log.motion(self._track.waypoint, waypoint), waypoint)
-            unseen_m2 = waypoint.place_var_m2
-            self._track.update(
-                [f._replace(noise_m2=f.noise_m2.widened(plus=unseen_m2)) for f in fixes]
-            )
+            return None
+        if track is None:
+            return FusedTrack(Calibration(self._mounts_m), self._drop_m, waypoint, fixes)
+        track.update(fixes)
+        return track
 
     def _tilt_var_m2(self, waypoint: Waypoint, track: FusedTrack | None) -> float:
         """What a fix's variance lacks for the tilt that the estimator was not told."""
@@ -191,15 +199,17 @@ class Fusion:
         return fixes
 
     def _pose(self, track: FusedTrack, fix: Fix) -> Fix:
-        cov_m2, quality = track.covariance(track.filter.origin_cov_m2), fix.quality
+        cov_m2, quality = track.origin_cov_m2(), fix.quality
         if (miss_m := track.refused_m) is not None:
             # Either sensor may be the one that is wrong, so the ellipse has to reach the fix.
             cov_m2, quality = cov_m2.stretched(miss_m.real, miss_m.imag, 0.5), "degraded"
         return self._described(track, fix, quality, cov_m2, coasting=False)
 
     def _coast(self, track: FusedTrack, fix: Fix) -> Fix:
-        cov_m2 = track.covariance(track.filter.origin_cov_m2)
-        if _SIGMAS_95 * cov_m2.longest_sd() >= self._coast_m or track.refused_m is not None:
+        cov_m2 = track.origin_cov_m2()
+        # The ellipse shrinks again when the robot turns back, but a pose must not come and go.
+        self._coasted_out |= _SIGMAS_95 * cov_m2.longest_sd() >= self._coast_m
+        if self._coasted_out or track.refused_m is not None:
             return fix
         return self._described(track, fix, "degraded", cov_m2, coasting=True)
 
@@ -212,8 +222,7 @@ class Fusion:
             doubt_rad2 = self._heading_check.doubt_rad2(track.waypoint.heading_rad)
             heading_var_rad2 = track.filter.heading_var_rad2 + doubt_rad2
             # A guess at late odometry must not get into the frame that will be applied to the real.
-            guessed = track.waypoint.span_s > _SLOWEST_PERIOD_S
-            settled = self._track if guessed else track
+            settled = self._track if track.waypoint.guessed else track
             odom = settled.odom() if settled and settled.state is FusionState.FUSING else None
         origin_m = track.filter.origin_m
         return Fix(
@@ -231,7 +240,7 @@ class Fusion:
 
 def _allow_for_a_swerve(ahead: FusedTrack, fix: BoardFix, settled: FusedTrack | None) -> None:
     """When odometry is late, a fix that the top speed can explain is believed before the guess."""
-    if settled is None or ahead.waypoint.span_s <= _SLOWEST_PERIOD_S:
+    if settled is None or not ahead.waypoint.guessed:
         return
     place_m, cov_m2 = ahead.filter.photodiode(fix.board)
     miss_m = fix.place_m - place_m

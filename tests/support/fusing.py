@@ -11,11 +11,11 @@ from vlp_positioning import Estimator, Fix
 from vlp_positioning.fusion import Fusion
 from vlp_positioning.scoring import score
 from vlp_positioning.tracking.odometry import Odometry
-from vlp_simulation.room import Room
 from vlp_simulation.wheels import USUAL, odometry_along
 
+_ELLIPSE_999 = -2 * math.log(0.001)
 # All that fusion asks of a map.
-CEILING = SimpleNamespace(light=SimpleNamespace(drop_m=2.5))
+CEILING = SimpleNamespace(light=SimpleNamespace(drop_m=2.5, beams=None), paper=None)
 
 
 @dataclass
@@ -59,6 +59,18 @@ class Drive:
         )
 
 
+def misleading(poses, truth):
+    """How many are good, over 0.2 m off, and outside their own 99.9% ellipse."""
+    good = [
+        (pose, true[:2]) for pose, true in zip(poses, truth, strict=True) if pose.quality == "good"
+    ]
+    offs_m = [(true_m - pose.position_m, pose.cov_m2) for pose, true_m in good]
+    return sum(
+        math.hypot(*off_m) > 0.2 and off_m @ np.linalg.solve(cov_m2, off_m) > _ELLIPSE_999
+        for off_m, cov_m2 in offs_m
+    )
+
+
 def made_up_fixes(places_m, noise_sd_m=0.02, map_sd_m=0.02, seed=0):
     """Fixes with honest covariances, quicker to make than an estimator's. The map's error is a
     smooth function of the place, with waves from one metre to a room long."""
@@ -95,16 +107,3 @@ def locate_and_fuse(site, light_map, times_s, rss, messages, offsets_m=((0.0, 0.
         fixes.append(estimator.locate(rss[row], None, time_s, fusion.predict(time_s)))
         poses.append(fusion.update(fixes[-1], time_s, estimator.board_fixes))
     return fixes, poses
-
-
-def read_tilted(world, drive, attitude_rad):
-    """Frames of a photodiode with this roll and pitch. The walls' light stays as it was."""
-    roll, pitch = np.broadcast_to(attitude_rad, (len(drive.truth), 2)).T
-    level = (np.cos(roll) * np.sin(pitch) - 1j * np.sin(roll)) * np.exp(1j * drive.truth[:, 2])
-    normals = np.column_stack([level.real, level.imag, np.cos(roll) * np.cos(pitch)])
-    site, places_m = world.site, drive.truth[:, :2]
-    heights_m = np.full(len(places_m), site.receiver.height_m)
-    rays_m = site.led_positions_m - np.column_stack([places_m, heights_m])[:, None]
-    change = np.einsum("pla,pa->pl", rays_m, normals) / rays_m[..., 2] - 1
-    direct = Room(site, reflectance=0.0).mean_rss(places_m)
-    return world.read(places_m, 1 + change * direct / world.light.at(places_m))

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from vlp_calibration.tables import read_table
-from vlp_daemon.commands.locate import TableArgument, TableLocator
+from vlp_daemon.commands.locate import TableArgument, open_locator
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
 from vlp_daemon.logs import log
 from vlp_daemon.site.file import load_site
@@ -25,7 +25,7 @@ def evaluate(
     site_file = load_site(config)
     rows = read_table(table, site_file.site, split_columns(columns))
     truth_m = rows.need_points()
-    locator = TableLocator(site_file, rows)
+    locator = open_locator(site_file, rows)
     poses = list(locator.poses())
     result, headings = score(poses, truth_m), None
     if locator.fused and rows.heading_rad is not None:

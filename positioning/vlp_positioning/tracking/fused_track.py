@@ -17,6 +17,8 @@ _FOUND_VAR_RAD2 = 0.3**2  # Within this, the heading's error is near enough to G
 _LOST_VAR_RAD2 = 0.45**2  # Well beyond that, so that a heading does not come and go.
 _SCALE_SIGMAS = 3.5  # Further than this, the wheels are not telling how the robot moves.
 _PROOF_M = 0.25  # Wheels that were wrong must be right for this far before they count again.
+_MOUNT_PROOF_M = 1.5  # More than a bend.
+_REACHING = 0.25  # A covariance with this much of a shift's square holds it in its 95% ellipse.
 
 # χ² with two degrees of freedom, of a fix's distance from where the odometry puts it.
 _OUTLIER_CHI2 = 18.0  # One frame in 8,000.
@@ -32,6 +34,7 @@ _TOP_SPEED_SIGMAS = 3.0
 class FusionState(Enum):
     FINDING_HEADING = auto()  # The odometry is believed, but not yet which way it points.
     FUSING = auto()
+    ADRIFT = auto()  # It has gone so far unchecked that the next fix has to start it afresh.
     RECOVERING = auto()  # The light has contradicted the odometry, which must prove itself again.
 
 
@@ -54,6 +57,7 @@ class FusedTrack:
         self.waypoint = waypoint
         self.refused_m: complex | None = None
         self._known, self._drop_m = known, drop_m
+        self._proven_mount_m = known.mounts_m[0]
         self._fixed_s, self._refusals, self._mean_miss_m = waypoint.time_s, 0, 0j
         self._start(FusionState.FINDING_HEADING, fixes)
 
@@ -66,18 +70,32 @@ class FusedTrack:
         """One of the filter's covariances, with the map's error that the filter cannot see."""
         return self._footprint.added_to(filtered_m2, self._drop_m)
 
+    def origin_cov_m2(self) -> Ellipse:
+        """Wheels that are wrong in a bend look like a mount that is off centre. So the ellipse
+        reaches back to the old mount, until further driving has borne out the new one."""
+        cov_m2 = self.covariance(self.filter.origin_cov_m2)
+        if self.state is not FusionState.FUSING:
+            return cov_m2
+        unproven_m = (self.filter.mount_m(0) - self._proven_mount_m) * self.filter.direction
+        return cov_m2.stretched(unproven_m.real, unproven_m.imag, _REACHING)
+
     def predict(self, motion: Motion, waypoint: Waypoint) -> None:
         self.waypoint = waypoint
         self.filter.predict(motion)
         if motion.lost_s:
             lost_s = motion.lost_s / _TOP_SPEED_SIGMAS
             self.filter.loosen((TOP_SPEED_M_S * lost_s) ** 2, (TOP_TURN_RAD_S * lost_s) ** 2)
+        if self.state is FusionState.FUSING:
+            kept = math.exp(-motion.driven_m / _MOUNT_PROOF_M)
+            self._proven_mount_m += (1 - kept) * (self.filter.mount_m(0) - self._proven_mount_m)
+            if self.filter.heading_var_rad2 > _LOST_VAR_RAD2:
+                self._known, self.state = self._learned(), FusionState.ADRIFT
         self._driven_m += motion.driven_m
         self._slipped_m *= math.exp(-motion.driven_m / _SLIP_MEMORY_M)
 
     def update(self, fixes: Sequence[BoardFix]) -> None:
         """Takes the fixes of one frame, at the time of `waypoint`."""
-        if self.state is FusionState.FUSING and self.filter.heading_var_rad2 > _LOST_VAR_RAD2:
+        if self.state is FusionState.ADRIFT:
             return self._restart(fixes)
         agreeing, (miss_m, expected_m2, noise_m2) = self._gate(fixes)
         since_s = self.waypoint.time_s - self._fixed_s
@@ -121,8 +139,13 @@ class FusedTrack:
 
     def _restart(self, fixes: Sequence[BoardFix]) -> None:
         if self.state is FusionState.FUSING:
-            self._known = self.filter.calibration()
+            self._known = self._learned()
         self._start(FusionState.RECOVERING, fixes)
+
+    def _learned(self) -> Calibration:
+        known = self.filter.calibration()
+        unproven_m = known.mounts_m[0] - self._proven_mount_m
+        return known._replace(mounts_m=tuple(each - unproven_m for each in known.mounts_m))
 
     def _start(self, state: FusionState, fixes: Sequence[BoardFix]) -> None:
         self.state = state

@@ -13,6 +13,8 @@ from vlp_positioning.tracking.limits import DRIVING, TOP_SPEED_M_S, TURNING
 from vlp_positioning.tracking.odometry import Odometry
 
 LONGEST_SILENCE_S = 1.0  # Odometry at 5 Hz that is 0.5 s late, and has lost a message.
+_SLOWEST_PERIOD_S = 0.25  # Samples further apart than at 5 Hz have others between them to come.
+_FRESH_S = 0.07  # A robot strays some 2 mm from its course in this time, which no fix would show.
 _MOST_SAMPLES = 1000  # 5 s at 200 Hz.
 _VELOCITY_SPAN_S = 0.08  # Over less, jitter in the stamps would swamp the velocity.
 _JUMP_MARGIN_M = 0.3  # Messages stamped on arrival can come 0.1 s of top speed apart at once.
@@ -23,8 +25,8 @@ _NEAR_ZERO = 0.05  # unless it was already this near.
 class Waypoint(NamedTuple):
     """The odometry at one time. `tilt` is the level part of the robot's up axis, in its own frame.
 
-    The variances are what interpolating or extrapolating has added. `span_s` is the time between
-    the samples on either side, and infinite when the later one has yet to come.
+    The variances are what interpolating or extrapolating has added. It is `guessed` while samples
+    that are still on their way could change it much.
     """
 
     time_s: float
@@ -34,7 +36,7 @@ class Waypoint(NamedTuple):
     place_var_m2: float = 0.0
     heading_var_rad2: float = 0.0
     tilt_var_rad2: float = 0.0
-    span_s: float = 0.0
+    guessed: bool = False
 
 
 class Motion(NamedTuple):
@@ -122,7 +124,7 @@ class OdometryLog:
             TURNING.acceleration_density * ahead_s**3 / 3 + (heading_rad - newest.heading_rad) ** 2,
             # Rocking cannot be foretold, but it goes on about as much as it just did.
             abs(newest.tilt - self._last_by(newest.time_s - ahead_s).tilt) ** 2,
-            math.inf,
+            guessed=ahead_s > _FRESH_S,
         )
 
     def _last_by(self, time_s: float) -> Waypoint:
@@ -140,8 +142,7 @@ def _interpolated(before: Waypoint, after: Waypoint, time_s: float) -> Waypoint:
         before.tilt + share * (after.tilt - before.tilt),
         DRIVING.acceleration_density * unseen_s3,
         TURNING.acceleration_density * unseen_s3,
-        0.0,
-        span_s,
+        guessed=span_s > _SLOWEST_PERIOD_S,
     )
 
 

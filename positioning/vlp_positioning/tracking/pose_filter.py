@@ -105,10 +105,14 @@ class PoseFilter:
         place_m = self.origin_m + self._read(self._layout.levers[board])
         return place_m, _ellipse(rows.dot(self._cov).dot(rows.T))
 
+    def mount_m(self, board: int) -> complex:
+        """Forward + i × left of the origin. It needs the heading."""
+        return self._read(self._layout.levers[board]) / self.direction
+
     def calibration(self) -> Calibration:
         """What has been learned, for a filter that starts afresh. It needs the heading."""
         direction, lever = self.direction, self._layout.levers[0]
-        mounts_m = tuple(self._read(each) / direction for each in self._layout.levers)
+        mounts_m = tuple(map(self.mount_m, range(len(self._layout.levers))))
         rows = np.zeros((2, self._layout.size))
         rows[:, _pair(lever)], rows[:, _pair(_DIRECTION)] = np.eye(2), -_times(mounts_m[0])
         # Twice the variance on one axis: whatever ended this filter may have misled it first.
