@@ -50,6 +50,7 @@ class Fusion:
         coast_m: float = COAST_M,
     ) -> None:
         self._drop_m = light_map.light.drop_m
+        self._map_can_tilt = light_map.light.beams is not None and light_map.paper is None
         self._mounts_m = tuple(complex(*offset_m) for offset_m in offsets_m)
         self._window_s, self._coast_m = window_s, coast_m
         self._by_light = Tracker(window_s)
@@ -118,7 +119,10 @@ class Fusion:
             return self._coast(track, fix)
         if tilt_var_m2 and fix.cov_m2:
             fix = replace(fix, cov_m2=Ellipse.of(fix.cov_m2).widened(plus=tilt_var_m2).rows())
-        return self._by_light.update(fix, time_s)
+        pose = self._by_light.update(fix, time_s)
+        # Only the guess has failed, so the odometry's frame is still where it was.
+        guess_failed = waypoint and waypoint.guessed and pose.position_m
+        return replace(pose, odom=self._odom()) if guess_failed else pose
 
     def _advance(self, time_s: float) -> None:
         """Makes `_ahead`: a copy of the track, at the time of this frame."""
@@ -137,10 +141,11 @@ class Fusion:
         """Gives the track the frames whose odometry has come, and drops those whose never will."""
         for _ in range(min(len(self._waiting), _MOST_SETTLED_AT_ONCE)):
             time_s, fixes = self._waiting[0]
-            waypoint = self._log.at(time_s)
-            if waypoint and not waypoint.guessed:
+            waypoint, overdue = self._log.at(time_s), self._time_s - time_s > _LATEST_S
+            if waypoint and (not waypoint.guessed or (overdue and self._log.has_passed(time_s))):
+                fixes = [each.widened(waypoint.place_var_m2) for each in fixes]
                 self._track = self._followed(self._moved_to(waypoint), waypoint, fixes)
-            elif self._time_s - time_s <= _LATEST_S:
+            elif not overdue:
                 return
             self._waiting.popleft()
 
@@ -172,8 +177,8 @@ class Fusion:
         """What a fix's variance lacks for the tilt that the estimator was not told."""
         if not (waypoint.tilt or waypoint.tilt_var_rad2) or self.problems:
             return 0.0
-        fusing = track and track.state is FusionState.FUSING
-        untold = track.filter.heading_var_rad2 if track and fusing else 1.0
+        told = self._map_can_tilt and track and track.state is FusionState.FUSING
+        untold = track.filter.heading_var_rad2 if track and told else 1.0
         tilt_var_rad2 = untold * abs(waypoint.tilt) ** 2 + waypoint.tilt_var_rad2
         return tilt_var_rad2 * (_SHIFT_PER_TILT * self._drop_m) ** 2
 
@@ -216,14 +221,11 @@ class Fusion:
     def _described(
         self, track: FusedTrack, fix: Fix, quality: Quality, cov_m2: Ellipse, coasting: bool
     ) -> Fix:
-        heading_rad = heading_var_rad2 = odom = None
+        heading_rad = heading_var_rad2 = None
         if track.state is FusionState.FUSING:
             heading_rad = cmath.phase(track.filter.direction)
             doubt_rad2 = self._heading_check.doubt_rad2(track.waypoint.heading_rad)
             heading_var_rad2 = track.filter.heading_var_rad2 + doubt_rad2
-            # A guess at late odometry must not get into the frame that will be applied to the real.
-            settled = self._track if track.waypoint.guessed else track
-            odom = settled.odom() if settled and settled.state is FusionState.FUSING else None
         origin_m = track.filter.origin_m
         return Fix(
             "degraded" if quality == "none" else quality,
@@ -234,8 +236,13 @@ class Fusion:
             fix.leds_used,
             fix.leds_rejected,
             coasting=coasting,
-            odom=odom,
+            odom=self._odom(),
         )
+
+    def _odom(self) -> tuple[float, float, float] | None:
+        """A guess at late odometry must not get into the frame that will be applied to the real."""
+        track = self._track
+        return track.odom() if track and track.state is FusionState.FUSING else None
 
 
 def _allow_for_a_swerve(ahead: FusedTrack, fix: BoardFix, settled: FusedTrack | None) -> None:

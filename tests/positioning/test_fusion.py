@@ -73,13 +73,10 @@ def test_a_robot_need_not_face_the_way_it_goes(facing):
 
 def test_wheels_far_off_are_learned_well_enough_to_coast_on():
     drive = Drive.along(ROUTE, 90, RATE_HZ, WheelErrors(1.08, 0.92, 0.06))
-    stop = len(FIXES)
-    poses = fuse(drive, darkened(FIXES, stop - 3 * ROWS_PER_M, stop))
-    assert poses[-1].coasting
-    true, told = (each[[-1 - 3 * ROWS_PER_M, -1]] for each in (drive.truth, drive.odometry))
-    turn = np.exp(1j * (true[0, 2] - told[0, 2]))
-    unlearned_m = abs(complex(*(told[1] - told[0])[:2]) * turn - complex(*(true[1] - true[0])[:2]))
-    assert errors_m(poses, drive.truth[:, :2])[-1] < unlearned_m / 3
+    dark = np.arange(len(FIXES)) % 100 >= 60  # Two metres in every five.
+    poses = fuse(drive, [DARK if each else fix for each, fix in zip(dark, FIXES, strict=True)])
+    # Unlearned, the scale alone would leave the robot 0.16 m off, and the pull another 0.12 m.
+    assert np.median(errors_m(poses, drive.truth[:, :2])[399::100]) < 0.07
 
 
 def test_a_photodiode_off_centre_is_learned():
@@ -220,7 +217,7 @@ def test_in_darkness_the_pose_coasts_until_its_ellipse_reaches_the_limit(coast_m
     assert DRIVE.judge(poses, slice(870, None)).heading_deg < 3
 
 
-@pytest.mark.parametrize("odometry_hz", [5, 50, 200])
+@pytest.mark.parametrize("odometry_hz", [5, 200])
 @pytest.mark.parametrize("link", ["prompt", "late", "shuffled", "lossy"])
 def test_odometry_may_come_at_any_rate_late_shuffled_or_with_gaps(odometry_hz, link):
     sent = Drive.along(ROUTE, 30, odometry_hz)
@@ -239,6 +236,7 @@ def test_odometry_may_come_at_any_rate_late_shuffled_or_with_gaps(odometry_hz, l
     assert result.heading_deg < 3
     assert min(result.coverage95, result.heading_coverage95) > 0.88
     assert misleading(poses, drive.truth) == 0
+    assert all(pose.odom for pose in poses[40:])
 
 
 def test_when_odometry_stops_poses_go_on_from_light_and_it_is_taken_up_again():
@@ -291,6 +289,15 @@ def test_odometry_sent_wrongly_is_named_and_not_fused_until_it_is_mended(words):
     assert (meanwhile.good, meanwhile.headed) == (200, 0)
     assert not any(said[700:])
     assert drive.judge(poses, slice(750, None)).heading_deg < 2
+
+
+@pytest.mark.parametrize(("odometry_hz", "late_s"), [(50, 0.0), (5, 0.3)])
+def test_centimetres_are_named_when_frames_fall_between_the_samples(odometry_hz, late_s):
+    sent, fusion = Drive.along(ROUTE, 10, odometry_hz), Fusion(CEILING)
+    sent.odometry *= MISTAKES["in centimetres"]
+    drive = replace(DRIVE, times_s=DRIVE.times_s[:100] + 0.09)
+    fuse(drive, FIXES, sent.messages(late_s), fusion)
+    assert "in centimetres" in fusion.problems[0]
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -46,10 +46,18 @@ class BoardFix(NamedTuple):
     noise_m2: Ellipse
     map_m2: Ellipse
 
+    def widened(self, var_m2: float) -> "BoardFix":
+        return BoardFix(self.board, self.place_m, self.noise_m2.widened(plus=var_m2), self.map_m2)
+
 
 class FusedTrack:
     """`waypoint` is the odometry that it has reached. `refused_m` is how far the last fixes lay
     from the track if they were refused, and None if they were taken."""
+
+    state: FusionState
+    filter: PoseFilter
+    _driven_m: float  # Since the filter started.
+    _slipped_m: complex  # What the recent slips add up to.
 
     def __init__(
         self, known: Calibration, drop_m: float, waypoint: Waypoint, fixes: Sequence[BoardFix]

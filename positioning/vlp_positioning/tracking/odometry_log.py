@@ -82,11 +82,16 @@ class OdometryLog:
         before = self._samples[index - 1]
         if before.time_s == time_s:
             return before
-        if index < len(self._samples):
-            after = self._samples[index]
-            if after.time_s - before.time_s <= LONGEST_SILENCE_S and not _jumps(before, after):
-                return _interpolated(before, after, time_s)
-        return self._extrapolated(before, time_s)
+        if index == len(self._samples):
+            return self._extrapolated(before, time_s, guessed=time_s - before.time_s > _FRESH_S)
+        after = self._samples[index]
+        span_s = after.time_s - before.time_s
+        if span_s > LONGEST_SILENCE_S or _jumps(before, after):
+            return self._extrapolated(before, time_s, guessed=span_s > _SLOWEST_PERIOD_S)
+        return _interpolated(before, after, time_s)
+
+    def has_passed(self, time_s: float) -> bool:
+        return bool(self._times_s) and self._times_s[-1] > time_s
 
     def motion(self, start: Waypoint, end: Waypoint) -> Motion:
         """Jumps on the way are left out, so odometry that restarts loses nothing but that step."""
@@ -105,7 +110,7 @@ class OdometryLog:
             driven_m += abs(step_m)
         return Motion(shift_m, turn_rad, forward_m, driven_m, end.time_s - start.time_s, lost_s)
 
-    def _extrapolated(self, newest: Waypoint, time_s: float) -> Waypoint:
+    def _extrapolated(self, newest: Waypoint, time_s: float, guessed: bool) -> Waypoint:
         """At constant velocity, with the error of a cruising robot's acceleration."""
         ahead_s = time_s - newest.time_s
         place_m, heading_rad = newest.place_m, newest.heading_rad
@@ -124,7 +129,7 @@ class OdometryLog:
             TURNING.acceleration_density * ahead_s**3 / 3 + (heading_rad - newest.heading_rad) ** 2,
             # Rocking cannot be foretold, but it goes on about as much as it just did.
             abs(newest.tilt - self._last_by(newest.time_s - ahead_s).tilt) ** 2,
-            guessed=ahead_s > _FRESH_S,
+            guessed,
         )
 
     def _last_by(self, time_s: float) -> Waypoint:
