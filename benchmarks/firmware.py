@@ -22,7 +22,7 @@ from vlp_positioning.survey import Survey
 from vlp_protocol.planner import REFERENCE_SAMPLE_RATE_HZ, REFERENCE_WINDOW_S, propose_frequencies
 
 FRAMES = 50
-SURVEYS, PLACES_EACH = 4, 150
+SURVEYS, PLACES_EACH = 8, 100
 # The best plans with no regard for flicker: the peer that the low-risk plans must match.
 SLOW_PLANS_HZ = {4: [430, 549, 643, 1139], 8: [452, 546, 639, 782, 1041, 1177, 1519, 1748]}
 
@@ -35,36 +35,40 @@ def receiver_row(simulator, folder, leds):
     whole = sum(bool(np.isfinite(frame.rss).all()) for frame in frames)
     flash, ram = avr.memory_bytes(elf)
     cycles = chip["busy"] * avr.CLOCK_HZ / REFERENCE_SAMPLE_RATE_HZ
-    gaps = f"{chip['conversions']['shortest']}–{chip['conversions']['longest']}"
     return (
         f"| receiver, {leds} LEDs | {flash} | {ram} + {chip['stack_bytes']} | "
-        f"{cycles:.0f} ({chip['busy']:.0%}) | {gaps} | {whole} of {FRAMES} |"
+        f"{cycles:.0f} ({chip['busy']:.0%}) | {whole} of {FRAMES} |"
     )
 
 
 def accuracy_row(simulator, folder, plan_hz):
     """Each survey and its random places are measured by the firmware, one frame at each."""
     room = FirmwareRoom(plan_hz)
-    elf, fixes = room.build(folder), []
+    elf, errors_m = room.build(folder), []
     site = replace(room.site, receiver=replace(room.site.receiver, noise_sd=None, area_cm2=None))
     truth_m = np.random.default_rng(2).uniform(-2.5, 2.5, (SURVEYS, PLACES_EACH, 2))
     for seed, places_m in enumerate(truth_m):
         survey = Survey.of(SURVEY_POINTS_M, room.measure(simulator, elf, SURVEY_POINTS_M, 2 * seed))
         estimator = Estimator(site, fit(site, survey))
-        fixes += map(estimator.locate, room.measure(simulator, elf, places_m, 2 * seed + 1))
-    found = score(fixes, truth_m.reshape(-1, 2))
+        rows = room.measure(simulator, elf, places_m, 2 * seed + 1)
+        found = score([estimator.locate(rss) for rss in rows], places_m)
+        errors_m.append((found.median_m, found.p90_m))
+    cells = [
+        f"{each.mean():.2f} ± {each.std(ddof=1) / np.sqrt(SURVEYS):.2f}"
+        for each in 100 * np.transpose(errors_m)
+    ]
     band = f"{min(plan_hz):g} to {max(plan_hz):g} Hz"
-    return f"| {len(plan_hz)} | {band} | {100 * found.median_m:.2f} | {100 * found.p90_m:.2f} |"
+    return f"| {len(plan_hz)} | {band} | {' | '.join(cells)} |"
 
 
 def main(folder):
     simulator = avr.build_simulator(folder)
-    print("| program | flash | RAM + stack | cycles a sample | between samples | whole frames |")
-    print("|---|---|---|---|---|---|")
+    print("| program | flash | RAM + stack | cycles a sample | whole frames |")
+    print("|---|---|---|---|---|")
     for leds in (4, 6, 8):
         print(receiver_row(simulator, folder, leds))
     flash, ram = avr.memory_bytes(avr.build_firmware(folder, "flicker"))
-    print(f"| flicker | {flash} | {ram} | | | |")
+    print(f"| flicker | {flash} | {ram} | | |")
     print("\n| LEDs | frequencies | median, cm | 90th percentile, cm |\n|---|---|---|---|")
     for leds, slow_hz in SLOW_PLANS_HZ.items():
         low_risk_hz = propose_frequencies(leds, REFERENCE_SAMPLE_RATE_HZ, REFERENCE_WINDOW_S)
