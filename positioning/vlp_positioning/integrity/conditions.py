@@ -39,6 +39,11 @@ def are_distinct(first: Conditions, second: Conditions) -> bool:
     return first.cov.plus(second.cov).inverse().square(*apart) > _DISTINCT_CHI2
 
 
+def distance_nats(prior: Conditions, found: Conditions) -> float:
+    apart = found.log_gain - prior.log_gain, found.rise_m - prior.rise_m
+    return prior.cov.inverse().square(*apart) / 2
+
+
 def unrest(since_change_s: float) -> float:
     """One just after the light has changed, fading to zero."""
     return math.exp(-since_change_s / _SETTLING_S)

@@ -47,15 +47,13 @@ class Consistency:
         return [led for led, blame in enumerate(self._blame) if blame >= least]
 
     def update(
-        self, test: ResidualTest, residuals: list[float], gap_s: float, fraction: float, alarm: bool
+        self, test: ResidualTest, residuals: list[float], gap_s: float, fraction: float
     ) -> None:
         """The frame counts for this `fraction` of an independent one."""
         self._memory = min(self._memory + fraction, _MEMORY_FRAMES)
         weight = fraction / self._memory
         chi2 = _WORST_CHI2 if test.bright else min(test.reduced_chi2, _WORST_CHI2)
         self.reduced_chi2 += (chi2 - self.reduced_chi2) * weight
-        if alarm:
-            self.reduced_chi2 = _WORST_CHI2
         self._excluding += (bool(test.dim) - self._excluding) * weight
 
         if self.reduced_chi2 > _INCONSISTENT_CHI2[self.state is State.INCONSISTENT]:

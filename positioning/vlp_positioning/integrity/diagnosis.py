@@ -4,32 +4,32 @@ import math
 
 from vlp_positioning.solver.gauss_newton import Solution
 
-# In heights of the lamps over the photodiode.
-_BEYOND_SURVEY_DROPS = 0.1  # nearer than this, the map still holds
-_OTHER_HEIGHT_DROPS = 0.03  # a smaller rise moves a fix by no more than its usual error
+_OTHER_HEIGHT_DROPS = 0.03  # of the lamps' height: less moves a fix by under its usual error
 _HEIGHT_SIGMAS = 4.0
 _HEIGHT_STEP_M = 0.05  # the height is told this coarsely, so that the status stays as it is
 
-_MEMORY_FRAMES = 10.0
+# A real room's light can pass for another height over a few metres, but not for this long.
+_LEFT_MEMORY_FRAMES, _RAISED_MEMORY_FRAMES = 10.0, 60.0
 _LEVELS = 0.6, 0.2  # shares of recent frames at which a sign is told, and no longer
 
 
 class _Sign:
     """Something that recent frames have mostly shown."""
 
-    def __init__(self) -> None:
+    def __init__(self, memory_frames: float) -> None:
         self.shown = False
+        self._memory_frames = memory_frames
         self._share = 0.0
 
     def update(self, seen: bool) -> None:
-        self._share += (seen - self._share) / _MEMORY_FRAMES
+        self._share += (seen - self._share) / self._memory_frames
         self.shown = self._share > _LEVELS[self.shown]
 
 
 class Diagnosis:
     def __init__(self, height_m: float, drop_m: float) -> None:
         self._height_m, self._drop_m = height_m, drop_m
-        self._left, self._raised = _Sign(), _Sign()
+        self._left, self._raised = _Sign(_LEFT_MEMORY_FRAMES), _Sign(_RAISED_MEMORY_FRAMES)
         self._rise_m = 0.0
 
     @property
@@ -51,8 +51,8 @@ class Diagnosis:
             )
         return None
 
-    def update(self, best: Solution, beyond_survey_m: float) -> None:
-        self._left.update(beyond_survey_m > _BEYOND_SURVEY_DROPS * self._drop_m)
+    def update(self, best: Solution, surveyed: bool) -> None:
+        self._left.update(not surveyed)
         _, rise_m, cov = best.conditions
         least_m = max(_OTHER_HEIGHT_DROPS * self._drop_m, _HEIGHT_SIGMAS * math.sqrt(cov.yy))
         raised = abs(rise_m) > least_m

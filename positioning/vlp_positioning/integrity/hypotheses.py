@@ -13,7 +13,7 @@ from vlp_positioning.fix import Prediction
 from vlp_positioning.integrity import conditions
 from vlp_positioning.integrity.alternatives import Alternative, Alternatives, Change
 from vlp_positioning.integrity.conditions import AS_SURVEYED, are_distinct
-from vlp_positioning.integrity.motion import Motion
+from vlp_positioning.integrity.motion import Motion, Move
 from vlp_positioning.integrity.residuals import ResidualTest, check_residuals
 from vlp_positioning.maps.measurement import MeasurementModel
 from vlp_positioning.solver.gauss_newton import Conditions, Solution, refine
@@ -21,6 +21,7 @@ from vlp_positioning.solver.observation import Observation
 from vlp_positioning.solver.swarm_search import SwarmSearch
 
 _START_DISCOUNT = 0.7  # on a change's cost: there has been long for it, since the survey
+_USUAL_GAIN_STEP = 0.7  # as a logarithm: the light halves or doubles
 _OUTSIDE_NATS = 2.0  # a robot is mostly in its site
 _MOST_HYPOTHESES = 6
 _HOPELESS_NATS = 6.5  # behind the best: so a new gain or height must fit better to be kept
@@ -29,7 +30,6 @@ _SAME_PLACE_CHI2 = 4.0  # two sigmas
 # The evidence of each new place. The map's error makes small differences, and a few large ones.
 _IGNORED_NATS = 0.5
 _MOST_NATS_A_PLACE = 3.0
-_MEMORY_PLACES = 10.0
 
 _REVIEW_EVERY_S = 0.8
 _LEAST_FRAMES_BETWEEN_REVIEWS = 8  # so that reviews stay a small part of a slow board's work
@@ -43,7 +43,7 @@ class Hypothesis(NamedTuple):
     prior: Conditions
     prior_nats: float
     since_change_s: float
-    jumped: bool = False
+    move: Move
 
     @property
     def nats(self) -> float:
@@ -105,7 +105,7 @@ class Hypotheses:
             and self._frames_since_review >= _LEAST_FRAMES_BETWEEN_REVIEWS
         )
         lost = (
-            self._in_trouble(test, frame) or ranked[0].jumped or self._motion.is_lost(frame.gap_s)
+            self._in_trouble(test, frame) or ranked[0].move is not Move.DRIVEN or self._motion.is_lost(frame.gap_s)
         )
         if not (due or lost):
             return ranked, test
@@ -116,7 +116,7 @@ class Hypotheses:
             others.append(Alternative(frame.prediction.position_m, parent.prior, Change.NOTHING))
         ranked, test = self._ranked(ranked + self._children(parent, frame, others), seen)
 
-        surprising = ranked[0].jumped and self._motion.jumps_are_rare
+        surprising = ranked[0].move in (Move.SLIPPED, Move.RARE_JUMP)
         if not (due or surprising or self._in_trouble(test, frame)):
             return ranked, test
         self._since_review_s, self._frames_since_review = 0.0, 0
@@ -157,16 +157,24 @@ class Hypotheses:
             solution = solution._replace(cost_nats=solution.cost_nats + _OUTSIDE_NATS)
         _, prior, change = alternative
         since_change_s = parent.since_change_s if parent else math.inf
+        change_nats = change.value * (1.0 if parent else _START_DISCOUNT)
         if change is not Change.NOTHING:
-            prior = solution.conditions
+            # A large change stays unlikely, after the frame that showed it has gone.
+            size_nats = conditions.distance_nats(prior, solution.conditions)
+            fit_nats, cost_nats = solution.fit_nats - size_nats, solution.cost_nats - size_nats
+            solution = solution._replace(fit_nats=fit_nats, cost_nats=cost_nats)
+            if change is Change.GAIN:
+                before = parent.prior if parent else AS_SURVEYED
+                size_nats += abs(solution.conditions.log_gain - before.log_gain) / _USUAL_GAIN_STEP
+            prior, change_nats = solution.conditions, change_nats + size_nats
             since_change_s = math.inf if change is Change.BACK_AS_SURVEYED else 0.0
         if parent is None:
-            return Hypothesis(solution, prior, _START_DISCOUNT * change.value, since_change_s)
-        move_nats, jumped = self._motion.cost(
+            return Hypothesis(solution, prior, change_nats, since_change_s, Move.USUAL_JUMP)
+        move, move_nats = self._motion.judge(
             parent.solution, solution, frame.gap_s, frame.prediction
         )
-        prior_nats = parent.prior_nats + change.value + move_nats
-        return Hypothesis(solution, prior, prior_nats, since_change_s, jumped)
+        prior_nats = parent.prior_nats + change_nats + move_nats
+        return Hypothesis(solution, prior, prior_nats, since_change_s, move)
 
     def _ranked(
         self, found: list[Hypothesis], seen: Observation
@@ -185,21 +193,22 @@ class Hypotheses:
         """Only a new place is new evidence: a standing robot meets the same map error again."""
         best = ranked[0]
         self._last_test = test
-        self._motion.note_jump(best.jumped)
+        self._motion.note(best.move)
         new_place = self._motion.is_new_place(best.solution)
         self._tracked = []
         for each in ranked:
-            solution, prior, prior_nats, since_change_s, _ = each
+            solution, prior, prior_nats, since_change_s, move = each
             behind_nats = prior_nats - best.prior_nats
             if new_place and each is not best:
                 worse_nats = solution.fit_nats - best.solution.fit_nats
                 evidence = min(max(abs(worse_nats) - _IGNORED_NATS, 0), _MOST_NATS_A_PLACE)
-                behind_nats += math.copysign(evidence, worse_nats) - behind_nats / _MEMORY_PLACES
+                behind_nats += math.copysign(evidence, worse_nats)
             if each is not best or test.sound:
                 fraction = 1.0 if new_place else conditions.unrest(since_change_s)
                 prior = conditions.update(prior, solution.conditions, fraction)
             prior = conditions.predict(prior, gap_s, since_change_s)
-            self._tracked.append(Hypothesis(solution, prior, behind_nats, since_change_s + gap_s))
+            since_change_s += gap_s
+            self._tracked.append(Hypothesis(solution, prior, behind_nats, since_change_s, move))
 
 
 def _are_alike(first: Solution, second: Solution) -> bool:

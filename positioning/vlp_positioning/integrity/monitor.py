@@ -6,6 +6,7 @@ from typing import NamedTuple
 from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.fix import Fix, Prediction
 from vlp_positioning.geometry import Floats, Mask, Pair
+from vlp_positioning.integrity.confirmation import Confirmation
 from vlp_positioning.integrity.consistency import Consistency, State
 from vlp_positioning.integrity.diagnosis import Diagnosis
 from vlp_positioning.integrity.hypotheses import Frame, Hypotheses, Hypothesis
@@ -20,6 +21,7 @@ from vlp_positioning.solver.swarm_search import SwarmSearch
 _FAILED_TEST_WIDENING = 2.0  # on the variance: whatever spoilt one LED may have touched another
 _USUAL_CHI2 = 1.5  # a running mean wanders this far by chance
 _UNSURVEYED_SD = 0.4  # metres of error for each metre beyond the survey
+_RAISED_SD = 0.15  # and for each metre of rise, which is learned together with the place
 
 # Even at odds of one in twenty, the 95% ellipse has to reach a rival's place.
 _RIVAL_WEIGHT, _MOST_RIVAL_WEIGHT = 3.0, 0.5
@@ -27,7 +29,8 @@ _RIVAL_TEMPER_NATS = 1.2  # the map's errors make the odds between places less s
 _COVERED_CHI2 = 2.0  # a rival this near is well inside the ellipse as it is
 
 # In heights of the lamps over the photodiode.
-_INCONSISTENT_SD_DROPS = 0.4
+_SURVEYED_DROPS = 0.1  # this near to the survey, the map still holds
+_INCONSISTENT_SD_DROPS = 0.5
 _WIDEST_GOOD_SD_DROPS = 0.12
 
 
@@ -59,6 +62,7 @@ class IntegrityMonitor:
         self._observer = Observer(model, floor)
         self._hypotheses = Hypotheses(model, search, light_map.trust.reduced_chi2)
         self._noise = NoiseLevel(self._drop_m)
+        self._confirmation = Confirmation()
         self._unexplained_s = 0.0
         self.consistency = Consistency(model.leds)
         self.diagnosis = Diagnosis(light_map.height_m, self._drop_m)
@@ -89,15 +93,18 @@ class IntegrityMonitor:
         best = ranked[0].solution
         beyond_survey_m = self._model.beyond_survey_m(*best.place_m)
         self._noise.update(best, doubted)
-        alarm = ranked[0].jumped and not test.passed and ranked[0].prior_nats > 5
-        self.consistency.update(test, best.residuals, gap_s, fraction, alarm)
-        self.diagnosis.update(best, beyond_survey_m)
-        if not test.is_enough:
+        surveyed = beyond_survey_m < _SURVEYED_DROPS * self._drop_m
+        self._confirmation.update(ranked[0], test, surveyed, fraction)
+        self.consistency.update(test, best.residuals, gap_s, fraction)
+        self.diagnosis.update(best, surveyed)
+        # Outside the site, the robot has to have been seen driving there.
+        position_m, trust = self._model.clamp(*best.place_m), self._map.trust
+        guessed = position_m != best.place_m and not (surveyed or self._confirmation.confirmed)
+        if guessed or not test.is_enough:
             return None, test.excluded
 
-        position_m, trust = self._model.clamp(*best.place_m), self._map.trust
         own_m2 = best.cov_m2.widened(trust.scale)
-        cov_m2 = self._widened(own_m2.widened(plus=trust.error_floor_m**2), test, beyond_survey_m)
+        cov_m2 = self._widened(own_m2.widened(plus=trust.error_floor_m**2), test, best, beyond_survey_m)
         cov_m2 = _reaching(cov_m2, position_m, ranked)
         good = test.passed and self.consistency.state is State.CONSISTENT and self.is_sharp(cov_m2)
         # Whatever has widened the covariance beyond the solver's own will not average away.
@@ -109,13 +116,14 @@ class IntegrityMonitor:
     def is_sharp(self, cov_m2: Ellipse) -> bool:
         return cov_m2.longest_sd() < _WIDEST_GOOD_SD_DROPS * self._drop_m
 
-    def _widened(self, cov_m2: Ellipse, test: ResidualTest, beyond_survey_m: float) -> Ellipse:
+    def _widened(self, cov_m2: Ellipse, test: ResidualTest, best: Solution, beyond_survey_m: float) -> Ellipse:
         """For every sign that the map does not hold here."""
         scale = max(self.consistency.reduced_chi2 / _USUAL_CHI2, 1.0)
         if not test.passed:
             scale *= max(test.reduced_chi2 / 2, _FAILED_TEST_WIDENING)
         more_m2 = (_UNSURVEYED_SD * beyond_survey_m) ** 2
-        if self.consistency.state is State.INCONSISTENT:
+        more_m2 += (_RAISED_SD * best.conditions.rise_m) ** 2
+        if self.consistency.state is State.INCONSISTENT or not self._confirmation.confirmed:
             more_m2 += (_INCONSISTENT_SD_DROPS * self._drop_m) ** 2
         return cov_m2.widened(scale, more_m2)
 

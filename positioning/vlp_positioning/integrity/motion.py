@@ -1,6 +1,7 @@
 """What a robot's motion says of a place: whether it could be reached, and whether it is new."""
 
 import math
+from enum import Enum, auto
 
 from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.fix import Prediction
@@ -9,9 +10,7 @@ from vlp_positioning.solver.gauss_newton import Solution
 from vlp_positioning.tracking.limits import TOP_SPEED_M_S
 
 _TOP_SPEED_SIGMAS = 3.0
-_FREE_NATS = (
-    3.0  # a move within the 95% ellipse costs nothing, and one that costs as much is a jump
-)
+_FREE_NATS = 3.0  # a move in the 95% ellipse is free, and one that costs as much again is a jump
 _FURTHEST_SEARCH_DROPS = 0.5  # further than this share of the lamps' height lie other minima
 
 # Shares of frames that jump: the robot was carried, or the table went on elsewhere.
@@ -26,6 +25,17 @@ _NEW_PLACE_DROPS = 0.07
 _NEW_PLACE_SIGMAS = 4.0  # further than noise alone seems to move a standing robot
 
 
+class Move(Enum):
+    DRIVEN = auto()
+    SLIPPED = auto()  # a robot could have, but its wheels deny it
+    USUAL_JUMP = auto()  # the first frame, or one of rows that keep jumping
+    RARE_JUMP = auto()
+
+    @property
+    def is_jump(self) -> bool:
+        return self is Move.USUAL_JUMP or self is Move.RARE_JUMP
+
+
 class Motion:
     """Learns how often the place jumps, since a table's rows need not be a drive."""
 
@@ -35,36 +45,33 @@ class Motion:
         self._counted_m: Pair | None = None
         self._jump_rate = _FIRST_JUMP_RATE
 
-    @property
-    def jumps_are_rare(self) -> bool:
-        return self._jump_rate < _USUAL_JUMP_RATE
-
     def searched_m(self, gap_s: float) -> float:
         """How far around the last place to search."""
         return min(TOP_SPEED_M_S * gap_s, self._furthest_search_m)
 
     def is_lost(self, gap_s: float) -> bool:
         """Whether the robot can have gone further than that."""
-        return TOP_SPEED_M_S * gap_s > self._furthest_search_m or not self.jumps_are_rare
+        far = TOP_SPEED_M_S * gap_s > self._furthest_search_m
+        return far or self._jump_rate >= _USUAL_JUMP_RATE
 
-    def cost(
+    def judge(
         self, before: Solution, now: Solution, gap_s: float, prediction: Prediction | None
-    ) -> tuple[float, bool]:
-        """How unlikely the move is, in nats, and whether it is a jump. The wheels know best."""
+    ) -> tuple[Move, float]:
+        """What kind of move this is, and how unlikely, in nats. The wheels know best."""
         if prediction:
-            (from_x, from_y), spread_m2 = prediction.position_m, Ellipse.of(prediction.cov_m2)
-            jump_nats = _AGAINST_THE_WHEELS_NATS
-        else:
-            from_x, from_y = before.place_m
-            spread_m2 = before.cov_m2.widened(plus=(TOP_SPEED_M_S * gap_s / _TOP_SPEED_SIGMAS) ** 2)
-            jump_nats = -math.log(self._jump_rate)
-        x_m, y_m = now.place_m
-        chi2 = spread_m2.plus(now.cov_m2).inverse().square(x_m - from_x, y_m - from_y)
-        nats = max(chi2 / 2 - _FREE_NATS, 0.0)
-        return min(nats, jump_nats), nats > _FREE_NATS
+            wheels_nats = _miss_nats(now, prediction.position_m, Ellipse.of(prediction.cov_m2))
+            if wheels_nats <= _FREE_NATS:
+                return Move.DRIVEN, wheels_nats
+        reach_var_m2 = (TOP_SPEED_M_S * gap_s / _TOP_SPEED_SIGMAS) ** 2
+        nats = _miss_nats(now, before.place_m, before.cov_m2.widened(plus=reach_var_m2))
+        if prediction:
+            move = Move.SLIPPED if nats <= _FREE_NATS else Move.RARE_JUMP
+            return move, min(wheels_nats, _AGAINST_THE_WHEELS_NATS)
+        jump = Move.RARE_JUMP if self._jump_rate < _USUAL_JUMP_RATE else Move.USUAL_JUMP
+        return Move.DRIVEN if nats <= _FREE_NATS else jump, min(nats, -math.log(self._jump_rate))
 
-    def note_jump(self, jumped: bool) -> None:
-        self._jump_rate += (jumped - self._jump_rate) / _JUMP_MEMORY_FRAMES
+    def note(self, move: Move) -> None:
+        self._jump_rate += (move.is_jump - self._jump_rate) / _JUMP_MEMORY_FRAMES
         self._jump_rate = max(self._jump_rate, _RAREST_JUMP)
 
     def is_new_place(self, solution: Solution) -> bool:
@@ -74,3 +81,9 @@ class Motion:
             return False
         self._counted_m = solution.place_m
         return True
+
+
+def _miss_nats(solution: Solution, expected_m: Pair, cov_m2: Ellipse) -> float:
+    (x_m, y_m), (from_x, from_y) = solution.place_m, expected_m
+    chi2 = cov_m2.plus(solution.cov_m2).inverse().square(x_m - from_x, y_m - from_y)
+    return max(chi2 / 2 - _FREE_NATS, 0.0)
