@@ -26,7 +26,7 @@ class Change(Enum):
     NOTHING = 0.0
     BACK_AS_SURVEYED = 4.0
     GAIN = 7.0
-    HEIGHT = 8.0
+    HEIGHT = 10.0
 
 
 class Alternative(NamedTuple):
@@ -46,7 +46,8 @@ class Alternatives:
     def elsewhere(
         self, seen: Observation, conditions: Conditions, around_m: Pair | None
     ) -> Iterator[Alternative]:
-        for start_m in self._search.anywhere(seen, conditions.gain, around_m):
+        starts_m = self._search.anywhere(seen, conditions.gain, around_m)
+        for start_m in starts_m + self._search.outside(seen, conditions.gain):
             yield Alternative(start_m, conditions, Change.NOTHING)
 
     def changed_here(

@@ -15,7 +15,7 @@ _RARE_JUMP_NATS = 3.0
 _CHANGE_NATS = 1.5
 _EXCLUDED_NATS = 1.0  # for each LED, in each frame
 _MOST_DEBT_NATS = 3.0  # so that a few sound frames end any trouble
-_CHANCE_SD = 2.0  # a chance fit leaves residuals about this many times the usual
+_CHANCE_SD = 2.5  # a chance fit leaves residuals about this many times the usual
 
 
 class Confirmation:

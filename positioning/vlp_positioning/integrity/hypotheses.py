@@ -105,7 +105,9 @@ class Hypotheses:
             and self._frames_since_review >= _LEAST_FRAMES_BETWEEN_REVIEWS
         )
         lost = (
-            self._in_trouble(test, frame) or ranked[0].move is not Move.DRIVEN or self._motion.is_lost(frame.gap_s)
+            self._in_trouble(test, frame)
+            or ranked[0].move is not Move.DRIVEN
+            or self._motion.is_lost(frame.gap_s)
         )
         if not (due or lost):
             return ranked, test

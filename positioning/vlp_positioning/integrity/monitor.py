@@ -104,9 +104,12 @@ class IntegrityMonitor:
             return None, test.excluded
 
         own_m2 = best.cov_m2.widened(trust.scale)
-        cov_m2 = self._widened(own_m2.widened(plus=trust.error_floor_m**2), test, best, beyond_survey_m)
+        cov_m2 = self._widened(
+            own_m2.widened(plus=trust.error_floor_m**2), test, best, beyond_survey_m
+        )
         cov_m2 = _reaching(cov_m2, position_m, ranked)
-        good = test.passed and self.consistency.state is State.CONSISTENT and self.is_sharp(cov_m2)
+        consistent = test.passed and self.consistency.state is State.CONSISTENT
+        good = consistent and surveyed and self.is_sharp(cov_m2)
         # Whatever has widened the covariance beyond the solver's own will not average away.
         noise_share = 1 - (1 - self._map.noise_share_at(*position_m)) / variance_factor
         noise_share *= own_m2.trace() / cov_m2.trace()
@@ -116,7 +119,9 @@ class IntegrityMonitor:
     def is_sharp(self, cov_m2: Ellipse) -> bool:
         return cov_m2.longest_sd() < _WIDEST_GOOD_SD_DROPS * self._drop_m
 
-    def _widened(self, cov_m2: Ellipse, test: ResidualTest, best: Solution, beyond_survey_m: float) -> Ellipse:
+    def _widened(
+        self, cov_m2: Ellipse, test: ResidualTest, best: Solution, beyond_survey_m: float
+    ) -> Ellipse:
         """For every sign that the map does not hold here."""
         scale = max(self.consistency.reduced_chi2 / _USUAL_CHI2, 1.0)
         if not test.passed:

@@ -96,7 +96,7 @@ def refine(
     fit_nats = loss_nats(residuals) + prior_information.square(*away) / 2
     (xx, xy, _, _), (_, yy, _, _), (_, _, gg, gh), (_, _, _, hh) = cov.tolist()
     # Occam's factor: a place that is less sharply fixed stands for more of the floor.
-    spread_nats = math.log(max(xx * yy - xy * xy, 1e-30)) / 2
+    sharpness = max(sums[0][0] * sums[1][1] - sums[0][1] ** 2, (_IN_VIEW_DROPS * drop_m) ** -4)
     return Solution(
         model.clamp(x_m, y_m) if bounded else (x_m, y_m),
         Ellipse(xx, xy, yy),
@@ -104,7 +104,7 @@ def refine(
         residuals,
         terms[EXPECTED],
         fit_nats,
-        fit_nats + breadth_nats - spread_nats,
+        fit_nats + breadth_nats + math.log(sharpness) / 2,
     )
 
 

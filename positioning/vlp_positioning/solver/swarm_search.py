@@ -6,7 +6,7 @@ brightest. Only finding it afresh costs more in a larger site.
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -14,10 +14,9 @@ from vlp_positioning.fix import as_pair
 from vlp_positioning.geometry import Floats, Pair
 from vlp_positioning.maps.measurement import EXPECTED, MeasurementModel
 from vlp_positioning.maps.raster import Singles
-from vlp_positioning.solver.gauss_newton import LOG_GAIN_LIMIT
-from vlp_positioning.solver.loss import FREEDOM, OUTLIER_SIGMAS, POWER
 from vlp_positioning.solver.observation import Observation
-from vlp_positioning.solver.swarm import Cost, Swarm
+from vlp_positioning.solver.swarm import Swarm
+from vlp_positioning.solver.swarm_cost import SwarmCost, best_gains
 
 # Near the last place the cost has one basin, and a small swarm soon reaches its floor.
 _NEAR_PARTICLES = 24
@@ -32,7 +31,10 @@ _WIDE_STRIDE_DROPS = 0.2  # about the gap between the particles
 _SAMPLED_NODES = 4000, 50_000  # the least and the most that particles are drawn from
 _LIT_SHARE = 0.1  # of the brightest light: where an LED gives less, its particles thin out
 
-_ROUGH = 0.08  # a particle is only roughly placed, so it may miss each reading by this share
+_RINGS_DROPS = 0.25, 0.5, 1.0  # further outside, too little light is left to mislead
+_MOST_ON_A_RING = 200
+_USUAL_NATS = 3.0  # for each LED: a rough place that misses by more cannot be refined to fit
+
 _MOST_PLACES = 5
 _RIVAL_NATS = 6.0  # a niche that ends further behind the best is not worth refining
 _SAME_PLACE_DROPS = 0.2  # niches that end this close are in one basin
@@ -41,20 +43,17 @@ _SAME_PLACE_DROPS = 0.2  # niches that end this close are in one basin
 class SwarmSearch:
     def __init__(self, model: MeasurementModel) -> None:
         self._model = model
-        light, grid = model.light, model.grid
+        grid = model.grid
         self._near = Swarm(grid.low_m, grid.high_m, _NEAR_PARTICLES, _NEAR_ROUNDS, grid.step_m)
         self._cloud = _sunflower(_NEAR_PARTICLES)
-        usual_sd = np.quantile(light.sd.values, 0.1, axis=0) / model.unit
-        self._least_variance = np.square(usual_sd, dtype=np.float32)
-        self._weights = np.full(model.leds, POWER, dtype=np.float32)
-        self._blocked = np.full(model.leds, -OUTLIER_SIGMAS / FREEDOM**0.5, dtype=np.float32)
+        self._cost = SwarmCost(model)
         self._niches_m = cache(self._spread_for)
         self._wide = cache(self._swarm_of)
 
     def near(self, seen: Observation, gain: float, place_m: Pair, reach_m: float) -> Pair:
         """The best place within about `reach_m`."""
         starts_m = self._cloud * reach_m + place_m
-        return as_pair(self._near.minimise(self._cost(seen, gain), starts_m))
+        return as_pair(self._near.minimise(self._cost.of(seen, gain).at, starts_m))
 
     def anywhere(
         self, seen: Observation, gain: float | None, around_m: Pair | None = None
@@ -68,41 +67,41 @@ class SwarmSearch:
             apart_m2 = np.square(niches_m[:, 0] - around_m).sum(axis=1)
             niches_m = niches_m[apart_m2.argpartition(few)[:few]]
         swarm = self._wide(len(niches_m))
-        places_m, costs = swarm.minima(self._cost(seen, gain), niches_m.reshape(-1, 2))
+        cost = self._cost.of(seen, gain)
+        places_m, costs = swarm.minima(cost.at, niches_m.reshape(-1, 2))
         ranked = sorted(zip(costs.tolist(), map(tuple, places_m.tolist()), strict=True))
         same_m = _SAME_PLACE_DROPS * self._model.light.drop_m
         found_m: list[Pair] = []
-        for cost, place_m in ranked:
-            if cost > ranked[0][0] + _RIVAL_NATS or len(found_m) == _MOST_PLACES:
+        for nats, place_m in ranked:
+            if nats > ranked[0][0] + _RIVAL_NATS or len(found_m) == _MOST_PLACES:
                 break
             if all(math.dist(place_m, each) > same_m for each in found_m):
                 found_m.append(place_m)
         return found_m
 
+    def outside(self, seen: Observation, gain: float) -> list[Pair]:
+        """The best place around the map, if any could explain the frame."""
+        if not self._model.light.beams:
+            return []
+        places_m, expected = self._surroundings
+        costs = self._cost.of(seen, gain).of_light(expected)
+        best = costs.argmin()
+        return [as_pair(places_m[best])] if costs[best] < _USUAL_NATS * len(seen.rss) else []
+
     def log_gain_at(self, seen: Observation, place_m: Pair) -> float:
         """The gain that best explains the frame at this place."""
         expected = self._model.linearise(*place_m)[0][EXPECTED]
-        return math.log(float(_gains(seen.rss * seen.lit, expected[None])[0]))
+        return math.log(float(best_gains(seen.rss * seen.lit, expected[None])[0]))
 
-    def _cost(self, seen: Observation, gain: float | None) -> Cost:
-        """The robust cost, with each LED's variance taken from its reading, which is quicker."""
-        rss = (seen.rss / (gain or 1.0)).astype(np.float32)
-        scale = (FREEDOM * self._least_variance + FREEDOM * _ROUGH**2 * np.square(rss)) ** -0.5
-        highest = np.where(seen.lit, np.float32(np.inf), np.float32(0))
-
-        def cost(points_m: Floats) -> Singles:
-            expected = self._model.nearest_rss(points_m)
-            if gain is None:
-                expected *= _gains(rss * seen.lit, expected)[:, None]
-            residuals = rss - expected
-            residuals *= scale
-            np.minimum(residuals, highest, out=residuals)
-            np.maximum(residuals, self._blocked, out=residuals)
-            residuals *= residuals
-            total: Singles = np.log1p(residuals, out=residuals).dot(self._weights)
-            return total
-
-        return cost
+    @cached_property
+    def _surroundings(self) -> tuple[Floats, Singles]:
+        """Places on rings around the map, and the light there."""
+        model = self._model
+        places_m = np.concatenate(
+            [_ring_m(model.bounds_m, drops * model.light.drop_m) for drops in _RINGS_DROPS]
+        )
+        expected = [model.linearise(x_m, y_m)[0][EXPECTED] for x_m, y_m in places_m.tolist()]
+        return places_m, np.array(expected, dtype=np.float32)
 
     def _swarm_of(self, niches: int) -> Swarm:
         grid = self._model.grid
@@ -126,11 +125,16 @@ class SwarmSearch:
         return in_order_m.reshape(side**2, _PARTICLES_PER_NICHE, 2)
 
 
-def _gains(rss: Floats | Singles, expected: Floats | Singles) -> Floats:
-    """For each row of `expected`. Bright readings count most, so a blocked LED hardly counts."""
-    limit = math.exp(LOG_GAIN_LIMIT)
-    gains: Floats = np.clip(rss.dot(rss) / np.maximum(expected.dot(rss), 1e-20), 1 / limit, limit)
-    return gains
+def _ring_m(bounds_m: list[float], out_m: float) -> Floats:
+    """Places about `out_m` apart, and that far outside the rectangle."""
+    left, bottom, right, top = np.add(bounds_m, (-out_m, -out_m, out_m, out_m))
+    corners = np.array([left, right, right, left, left]) + 1j * np.array(
+        [bottom, bottom, top, top, bottom]
+    )
+    along_m = np.append(0, np.abs(np.diff(corners)).cumsum())
+    count = min(int(along_m[-1] / out_m), _MOST_ON_A_RING)
+    places = np.interp(np.linspace(0, along_m[-1], count, endpoint=False), along_m, corners)
+    return np.column_stack([places.real, places.imag])
 
 
 def _sunflower(count: int) -> Floats:
