@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -122,7 +121,9 @@ class Estimator:
         names = self._names(rejected) if boards else self._led_ids
         quality = "degraded" if names and fix.quality == "good" else fix.quality
         used = len(self._led_ids) - len(names)
-        return replace(fix, quality=quality, leds_used=used, leds_rejected=names)
+        # As `dataclasses.replace` would, in a third of its time.
+        changes = {"quality": quality, "leds_used": used, "leds_rejected": names}
+        return Fix(**vars(fix) | changes)
 
     def _names(self, leds: set[int]) -> tuple[str, ...]:
         return tuple([self._led_ids[led] for led in sorted(leds)])

@@ -32,7 +32,7 @@ _IGNORED_NATS = 0.5
 _MOST_NATS_A_PLACE = 3.0
 
 _REVIEW_EVERY_S = 0.8
-_LEAST_FRAMES_BETWEEN_REVIEWS = 8  # so that reviews stay a small part of a slow board's work
+_LEAST_FRAMES_BETWEEN_REVIEWS = 12  # so that reviews stay a small part of a slow board's work
 _RETRY_EVERY_S = 0.25  # while frames keep failing
 
 
@@ -90,7 +90,7 @@ class Hypotheses:
     def _continued(self, parent: Hypothesis, frame: Frame) -> list[Hypothesis]:
         start_m = parent.solution.place_m
         # The swarm reads the map as it stands, which is no help outside it or at another height.
-        if start_m == self._model.clamp(*start_m) and not parent.prior.rise_m:
+        if self._model.holds(*start_m) and not parent.prior.rise_m:
             reach_m = self._motion.searched_m(frame.gap_s)
             start_m = self._search.near(frame.seen, parent.prior.gain, start_m, reach_m)
         return self._children(parent, frame, [Alternative(start_m, parent.prior, Change.NOTHING)])
@@ -146,8 +146,7 @@ class Hypotheses:
     def _solutions(self, seen: Observation, alternative: Alternative) -> list[Solution]:
         """The solution from this start; and if the site's edge stopped it, the one beyond."""
         model, (start_m, prior, _) = self._model, alternative
-        inside = start_m == model.clamp(*start_m)
-        solution = refine(model, seen, prior, start_m, bounded=inside)
+        solution = refine(model, seen, prior, start_m, bounded=model.holds(*start_m))
         if model.light.beams and model.is_on_edge(*solution.place_m):
             return [solution, refine(model, seen, prior, solution.place_m, bounded=False)]
         return [solution]
@@ -155,7 +154,7 @@ class Hypotheses:
     def _child(
         self, parent: Hypothesis | None, frame: Frame, alternative: Alternative, solution: Solution
     ) -> Hypothesis:
-        if solution.place_m != self._model.clamp(*solution.place_m):
+        if not self._model.holds(*solution.place_m):
             solution = solution._replace(cost_nats=solution.cost_nats + _OUTSIDE_NATS)
         _, prior, change = alternative
         since_change_s = parent.since_change_s if parent else math.inf
@@ -182,7 +181,7 @@ class Hypotheses:
         self, found: list[Hypothesis], seen: Observation
     ) -> tuple[list[Hypothesis], ResidualTest]:
         """Best first, without the hopeless and those that repeat a better one."""
-        best, *others = sorted(found, key=lambda each: each.nats)
+        best, *others = sorted(found, key=lambda each: each.nats) if found[1:] else found
         kept = [best]
         for other in others:
             if other.nats > best.nats + _HOPELESS_NATS or len(kept) == _MOST_HYPOTHESES:

@@ -45,7 +45,14 @@ class MeasurementModel:
     def clamp(self, x_m: float, y_m: float) -> Pair:
         """The nearest place in the site."""
         left, bottom, right, top = self.bounds_m
-        return min(max(x_m, left), right), min(max(y_m, bottom), top)
+        return (
+            left if x_m < left else right if x_m > right else x_m,
+            bottom if y_m < bottom else top if y_m > top else y_m,
+        )
+
+    def holds(self, x_m: float, y_m: float) -> bool:
+        left, bottom, right, top = self.bounds_m
+        return left <= x_m <= right and bottom <= y_m <= top
 
     def is_on_edge(self, x_m: float, y_m: float) -> bool:
         left, bottom, right, top = self.bounds_m

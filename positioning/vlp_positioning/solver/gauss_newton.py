@@ -12,6 +12,7 @@ from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.geometry import Floats, Pair
 from vlp_positioning.maps.measurement import EXPECTED, SPARE, MeasurementModel
 from vlp_positioning.solver.loss import FREEDOM, OUTLIER_SIGMAS, loss_nats
+from vlp_positioning.solver.normal_equations import NormalEquations
 from vlp_positioning.solver.observation import Observation
 
 LOG_GAIN_LIMIT = math.log(25.0)  # either way: past this, the receiver's noise or range is all
@@ -77,16 +78,16 @@ def refine(
         variance = variance * seen.variance_factor
         away = log_gain - prior.log_gain, rise_m - prior.rise_m
         sums = _weighted_sums(terms, variance, seen, gain, rough)
-        cov, gradient = _solved(sums, prior_information, away, drop_m)
-        step = _limited(cov.dot(gradient).tolist(), drop_m)
-        if bounded and (x_m + step[0], y_m + step[1]) != model.clamp(x_m + step[0], y_m + step[1]):
-            step = _along_the_edge(model, x_m, y_m, step, cov)
+        equations = NormalEquations(sums, prior_information, away, _IN_VIEW_DROPS * drop_m)
+        step = _limited(equations.step(), drop_m)
+        if bounded and not model.holds(x_m + step[0], y_m + step[1]):
+            step = _along_the_edge(model, x_m, y_m, step, equations)
 
         x_m, y_m = x_m + step[0], y_m + step[1]
         log_gain = _within(log_gain + step[2], LOG_GAIN_LIMIT)
         if free_rise:
             rise_m = _within(rise_m + step[3], _HIGHEST_RISE_DROPS * drop_m)
-        if sum(map(float.__mul__, step, gradient)) < _SETTLED_CHI2 or not steps_left:
+        if equations.chi2(step) < _SETTLED_CHI2 or not steps_left:
             residuals, breadth_nats = _residuals(terms, variance, step, seen, gain)
             if not rough or max(map(abs, residuals)) < _USUAL_SIGMAS:
                 break
@@ -94,17 +95,15 @@ def refine(
 
     away = log_gain - prior.log_gain, rise_m - prior.rise_m
     fit_nats = loss_nats(residuals) + prior_information.square(*away) / 2
-    (xx, xy, _, _), (_, yy, _, _), (_, _, gg, gh), (_, _, _, hh) = cov.tolist()
-    # Occam's factor: a place that is less sharply fixed stands for more of the floor.
-    sharpness = max(sums[0][0] * sums[1][1] - sums[0][1] ** 2, (_IN_VIEW_DROPS * drop_m) ** -4)
+    cov = equations.conditions_cov()
     return Solution(
         model.clamp(x_m, y_m) if bounded else (x_m, y_m),
-        Ellipse(xx, xy, yy),
-        Conditions(log_gain, rise_m, Ellipse(gg, gh, hh if free_rise else KNOWN_RISE_VAR_M2)),
+        equations.cov_m2,
+        Conditions(log_gain, rise_m, cov if free_rise else Ellipse(cov.xx, 0, KNOWN_RISE_VAR_M2)),
         residuals,
         terms[EXPECTED],
         fit_nats,
-        fit_nats + breadth_nats + math.log(sharpness) / 2,
+        fit_nats + breadth_nats + equations.occam_nats,
     )
 
 
@@ -122,24 +121,6 @@ def _weighted_sums(
     return sums
 
 
-def _solved(
-    sums: list[list[float]], prior_information: Ellipse, away: Pair, drop_m: float
-) -> tuple[Floats, tuple[float, ...]]:
-    """The inverse of the normal equations and their negative gradient, with the priors added."""
-    (xx, xy, xg, xh, xr), (_, yy, yg, yh, yr), (_, _, gg, gh, gr), (_, _, _, hh, hr), _ = sums
-    in_view = (_IN_VIEW_DROPS * drop_m) ** -2
-    gg, gh, hh = gg + prior_information.xx, gh + prior_information.xy, hh + prior_information.yy
-    back_gain, back_rise = prior_information.times(*away)
-    information = (
-        (xx + in_view, xy, xg, xh),
-        (xy, yy + in_view, yg, yh),
-        (xg, yg, gg, gh),
-        (xh, yh, gh, hh),
-    )
-    cov = np.linalg.inv(information).astype(float, copy=False)
-    return cov, (xr, yr, gr - back_gain, hr - back_rise)
-
-
 def _limited(step: list[float], drop_m: float) -> list[float]:
     """No further than the light is nearly linear."""
     dx_m, dy_m, more_gain, more_rise_m = step
@@ -151,18 +132,17 @@ def _limited(step: list[float], drop_m: float) -> list[float]:
 
 
 def _along_the_edge(
-    model: MeasurementModel, x_m: float, y_m: float, step: list[float], cov: Floats
+    model: MeasurementModel, x_m: float, y_m: float, step: list[float], equations: NormalEquations
 ) -> list[float]:
     """The best step that ends on the edge which this one crosses."""
-    moved = np.array(step)
-    for axis in 0, 1:
-        to_m = x_m + moved[0], y_m + moved[1]
-        if back_m := model.clamp(*to_m)[axis] - to_m[axis]:
-            moved += cov[axis] * (back_m / cov[axis, axis])
-            cov = cov - np.outer(cov[axis], cov[axis]) / cov[axis, axis]
-    dx_m, dy_m, more_gain, more_rise_m = _limited(moved.tolist(), model.light.drop_m)
-    to_x, to_y = model.clamp(x_m + dx_m, y_m + dy_m)
-    return [to_x - x_m, to_y - y_m, more_gain, more_rise_m]
+    free_x, free_y = x_m + step[0], y_m + step[1]
+    to_x, to_y = model.clamp(free_x, free_y)
+    xx, xy, yy = equations.cov_m2
+    if to_x != free_x:
+        to_x, to_y = model.clamp(to_x, free_y + (to_x - free_x) * xy / xx)
+    else:
+        to_x, to_y = model.clamp(free_x + (to_y - free_y) * xy / yy, to_y)
+    return _limited(equations.with_conditions(to_x - x_m, to_y - y_m), model.light.drop_m)
 
 
 def _residuals(
@@ -179,4 +159,4 @@ def _residuals(
 
 
 def _within(value: float, limit: float) -> float:
-    return min(max(value, -limit), limit)
+    return -limit if value < -limit else limit if value > limit else value

@@ -16,11 +16,11 @@ POWER = (FREEDOM + 1) / 2
 
 def loss_nats(residuals: Iterable[float]) -> float:
     """`residuals` are in sigmas, and negative for a reading that is too dim."""
-    total = 0.0
+    odds = 1.0
     for residual in residuals:
         if residual < -OUTLIER_SIGMAS:
             residual = OUTLIER_SIGMAS
         elif residual > BRIGHTEST_SIGMAS:
             residual = BRIGHTEST_SIGMAS
-        total += math.log1p(residual * residual / FREEDOM)
-    return POWER * total
+        odds *= 1 + residual * residual / FREEDOM
+    return POWER * math.log(odds)
