@@ -52,7 +52,7 @@ class ByPaper:
         if not kept.all():
             rss = np.where(kept, rss, self._map.expected_rss(fix.position_m)[0])
 
-        x_m, y_m = self._model.clamp(*as_pair(self._paper.locate(rss, kept)))
+        x_m, y_m = self._model.onto_floor(*as_pair(self._paper.locate(rss, kept)))
         from_x, from_y = fix.position_m
         cov_m2 = fix.cov_m2.stretched(x_m - from_x, y_m - from_y, _REACH_WEIGHT)
         good = fix.good and monitor.is_sharp(cov_m2)

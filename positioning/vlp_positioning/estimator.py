@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -35,7 +36,7 @@ class Estimator:
         window_s: float = 0.0,
     ) -> None:
         light_map = light_map.for_site(site)
-        model = MeasurementModel(light_map.light)
+        model = MeasurementModel(light_map.light, site.outline if site.outline_m else None)
         search, receiver = SwarmSearch(model), site.receiver
         self._monitors = [
             IntegrityMonitor(model, search, light_map, receiver.floor) for _ in offsets_m
@@ -121,9 +122,7 @@ class Estimator:
         names = self._names(rejected) if boards else self._led_ids
         quality = "degraded" if names and fix.quality == "good" else fix.quality
         used = len(self._led_ids) - len(names)
-        # As `dataclasses.replace` would, in a third of its time.
-        changes = {"quality": quality, "leds_used": used, "leds_rejected": names}
-        return Fix(**vars(fix) | changes)
+        return replace(fix, quality=quality, leds_used=used, leds_rejected=names)
 
     def _names(self, leds: set[int]) -> tuple[str, ...]:
         return tuple([self._led_ids[led] for led in sorted(leds)])

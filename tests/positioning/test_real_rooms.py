@@ -50,11 +50,14 @@ def test_dimming_to_70_percent_is_followed(data):
 
 
 @pytest.mark.parametrize(
-    ("name", "points", "rows"), [("lobby", 100, slice(0, None, 12)), ("lab", 25, slice(None))]
+    ("name", "points", "rows", "worst"),
+    [("lobby", 100, slice(0, None, 12), 0.04), ("lab", 25, slice(None), 0.15)],
 )
-def test_swapped_leds_are_seldom_good_and_wrong(data, name, points, rows):
+def test_swapped_leds_are_seldom_good_and_wrong(data, name, points, rows, worst):
     room = measured(data, name)
-    assert room.good_yet_wrong_when_swapped(room.light_map(points), rows).mean() <= 0.05
+    shares = room.good_yet_wrong_when_swapped(room.light_map(points), rows)
+    assert shares.mean() <= worst / 4
+    assert shares.max() <= worst
 
 
 def test_the_papers_knn_locates_the_drive(data):

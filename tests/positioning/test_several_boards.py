@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -85,3 +86,24 @@ def test_an_led_blocked_at_one_board_is_named_and_the_heading_goes_on():
     fix = Estimator(world.site, light_map, OFFSETS_M).locate(rss)
     assert (fix.quality, fix.leds_rejected) == ("degraded", ("L1",))
     assert fix.heading_rad == pytest.approx(-2.0, abs=0.15)
+
+
+@pytest.mark.parametrize("scale", [0, 100], ids=["left at zero", "typed in centimetres"])
+def test_wrong_offsets_are_named_with_the_spacing_that_the_light_shows(scale):
+    world, light_map = paper_world()
+    estimator = Estimator(world.site, light_map, np.multiply(OFFSETS_M, scale).tolist())
+    fixes = [
+        estimator.locate(rss) for rss in world.read_boards([(0.3, 0.2)] * 30, [1] * 30, OFFSETS_M)
+    ]
+    (told,) = estimator.problems
+    assert "offset_m" in told
+    assert float(re.search(r"about (\S+) m apart", told)[1]) == pytest.approx(0.4, abs=0.045)
+    assert not any(fix.quality == "good" for fix in fixes)
+
+
+def test_right_offsets_are_never_doubted():
+    world, light_map = paper_world()
+    estimator = Estimator(world.site, light_map, OFFSETS_M)
+    for rss in world.read_boards(*along(lap(world.site), np.arange(200) / 10), OFFSETS_M):
+        estimator.locate(rss)
+        assert not estimator.problems

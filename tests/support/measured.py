@@ -77,3 +77,14 @@ def errors_m(fixes, truth_m):
     """Each fix's distance from the truth; infinite with no fix."""
     found_m = np.array([fix.position_m or (np.inf, np.inf) for fix in fixes])
     return np.linalg.norm(found_m - truth_m, axis=1)
+
+
+def misleading(fixes, truth_m):
+    """Which fixes are `good`, over 0.2 m off, and outside their own 99.9% ellipse."""
+
+    def misleads(fix, place_m):
+        off_m = np.subtract(fix.position_m, place_m)
+        return np.hypot(*off_m) > 0.2 and off_m @ np.linalg.solve(fix.cov_m2, off_m) > 13.8
+
+    pairs = zip(fixes, truth_m, strict=True)
+    return np.array([fix.quality == "good" and misleads(fix, place_m) for fix, place_m in pairs])

@@ -8,6 +8,7 @@ import numpy as np
 
 from vlp_calibration.fitting import fit
 from vlp_positioning import Estimator, Led, Receiver, Settings, Site, Survey, Tracker
+from vlp_positioning.maps.channel import direct_gain
 from vlp_positioning.maps.raster import Grid, Raster
 from vlp_simulation.paths import Place
 from vlp_simulation.room import Room
@@ -79,6 +80,17 @@ class World:
 def fitted(site, side, **settings):
     """The map from one frame at each cell of a square grid."""
     return fit(site, World(site, seed=1).survey(side), Settings(**settings))
+
+
+def raised(site, rise_m, points_m):
+    """A frame at each point, from a photodiode that much higher than the site's."""
+    level = replace(site, receiver=replace(site.receiver, floor=None, ceiling=None))
+    high = replace(
+        level, receiver=replace(level.receiver, height_m=site.receiver.height_m + rise_m)
+    )
+    # A room scales its light to its own brightest place, which the rise must not undo.
+    peaks = [direct_gain(site.lamps_m[:, :2], each).max() for each in (high, level)]
+    return Room(level).read(Room(high).mean_rss(points_m) * peaks[0] / peaks[1])
 
 
 def paper_world(power_w=20.0, side=10):

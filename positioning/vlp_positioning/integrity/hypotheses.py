@@ -44,6 +44,7 @@ class Hypothesis(NamedTuple):
     prior_nats: float
     since_change_s: float
     move: Move
+    changed: bool
 
     @property
     def nats(self) -> float:
@@ -59,6 +60,14 @@ class Frame(NamedTuple):
     doubted: bool
 
 
+class Explanation(NamedTuple):
+    """The hypotheses, best first; the best one's test; and whether its place is new evidence."""
+
+    ranked: list[Hypothesis]
+    test: ResidualTest
+    new_place: bool
+
+
 class Hypotheses:
     def __init__(self, model: MeasurementModel, search: SwarmSearch, usual_chi2: float) -> None:
         self._model, self._search, self._usual_chi2 = model, search, usual_chi2
@@ -68,8 +77,7 @@ class Hypotheses:
         self._last_test = ResidualTest([], [], 0, 0, 1.0, False)
         self._since_review_s, self._frames_since_review = 0.0, 0
 
-    def explain(self, frame: Frame) -> tuple[list[Hypothesis], ResidualTest]:
-        """The hypotheses, best first, and the best one's residual test."""
+    def explain(self, frame: Frame) -> Explanation:
         seen, gap_s = frame.seen, frame.gap_s
         self._since_review_s += gap_s
         self._frames_since_review += 1
@@ -78,8 +86,9 @@ class Hypotheses:
             ranked, test = self._reviewed(*self._ranked(found, seen), frame)
         else:
             ranked, test = self._ranked(self._first(frame), seen)
-        self._remember(ranked, test, gap_s)
-        return ranked, test
+        explanation = Explanation(ranked, test, self._motion.is_new_place(ranked[0].solution))
+        self._remember(explanation, gap_s)
+        return explanation
 
     def _first(self, frame: Frame) -> list[Hypothesis]:
         places = list(self._alternatives.elsewhere(frame.seen, AS_SURVEYED, None))
@@ -154,12 +163,12 @@ class Hypotheses:
     def _child(
         self, parent: Hypothesis | None, frame: Frame, alternative: Alternative, solution: Solution
     ) -> Hypothesis:
-        if not self._model.holds(*solution.place_m):
+        if solution.place_m != self._model.onto_floor(*solution.place_m):
             solution = solution._replace(cost_nats=solution.cost_nats + _OUTSIDE_NATS)
         _, prior, change = alternative
         since_change_s = parent.since_change_s if parent else math.inf
         change_nats = change.value * (1.0 if parent else _START_DISCOUNT)
-        if change is not Change.NOTHING:
+        if changed := change is not Change.NOTHING:
             # A large change stays unlikely, after the frame that showed it has gone.
             size_nats = conditions.distance_nats(prior, solution.conditions)
             fit_nats, cost_nats = solution.fit_nats - size_nats, solution.cost_nats - size_nats
@@ -170,12 +179,17 @@ class Hypotheses:
             prior, change_nats = solution.conditions, change_nats + size_nats
             since_change_s = math.inf if change is Change.BACK_AS_SURVEYED else 0.0
         if parent is None:
-            return Hypothesis(solution, prior, change_nats, since_change_s, Move.USUAL_JUMP)
+            return Hypothesis(
+                solution, prior, change_nats, since_change_s, Move.USUAL_JUMP, changed
+            )
         move, move_nats = self._motion.judge(
             parent.solution, solution, frame.gap_s, frame.prediction
         )
         prior_nats = parent.prior_nats + change_nats + move_nats
-        return Hypothesis(solution, prior, prior_nats, since_change_s, move)
+        if parent is not self._tracked[0]:  # What a rival supposed is news when it takes the lead.
+            move = parent.move if parent.move.is_jump else move
+            changed = changed or parent.changed
+        return Hypothesis(solution, prior, prior_nats, since_change_s, move, changed)
 
     def _ranked(
         self, found: list[Hypothesis], seen: Observation
@@ -190,15 +204,16 @@ class Hypotheses:
                 kept.append(other)
         return kept, check_residuals(seen, best.solution, self._usual_chi2)
 
-    def _remember(self, ranked: list[Hypothesis], test: ResidualTest, gap_s: float) -> None:
+    def _remember(self, explanation: Explanation, gap_s: float) -> None:
         """Only a new place is new evidence: a standing robot meets the same map error again."""
+        ranked, test, new_place = explanation
         best = ranked[0]
         self._last_test = test
-        self._motion.note(best.move)
-        new_place = self._motion.is_new_place(best.solution)
+        if test.sound:
+            self._motion.note(best.move)
         self._tracked = []
         for each in ranked:
-            solution, prior, prior_nats, since_change_s, move = each
+            solution, prior, prior_nats, since_change_s, move, changed = each
             behind_nats = prior_nats - best.prior_nats
             if new_place and each is not best:
                 worse_nats = solution.fit_nats - best.solution.fit_nats
@@ -209,7 +224,9 @@ class Hypotheses:
                 prior = conditions.update(prior, solution.conditions, fraction)
             prior = conditions.predict(prior, gap_s, since_change_s)
             since_change_s += gap_s
-            self._tracked.append(Hypothesis(solution, prior, behind_nats, since_change_s, move))
+            self._tracked.append(
+                Hypothesis(solution, prior, behind_nats, since_change_s, move, changed)
+            )
 
 
 def _are_alike(first: Solution, second: Solution) -> bool:

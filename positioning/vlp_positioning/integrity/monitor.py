@@ -6,7 +6,7 @@ from typing import NamedTuple
 from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.fix import Fix, Prediction
 from vlp_positioning.geometry import Floats, Mask, Pair
-from vlp_positioning.integrity.confirmation import Confirmation
+from vlp_positioning.integrity.confirmation import Confirmation, Status
 from vlp_positioning.integrity.consistency import Consistency, State
 from vlp_positioning.integrity.diagnosis import Diagnosis
 from vlp_positioning.integrity.hypotheses import Frame, Hypotheses, Hypothesis
@@ -87,19 +87,20 @@ class IntegrityMonitor:
             return None, []
         doubted = self.consistency.state is State.INCONSISTENT
         frame = Frame(seen, self._unexplained_s, prediction, doubted)
-        ranked, test = self._hypotheses.explain(frame)
+        ranked, test, _ = found = self._hypotheses.explain(frame)
         self._unexplained_s = 0.0
 
         best = ranked[0].solution
         beyond_survey_m = self._model.beyond_survey_m(*best.place_m)
         self._noise.update(best, doubted)
         surveyed = beyond_survey_m < _SURVEYED_DROPS * self._drop_m
-        self._confirmation.update(ranked[0], test, surveyed, fraction)
+        self._confirmation.update(found, seen, surveyed, fraction)
+        confirmed = self._confirmation.status is Status.CONFIRMED
         self.consistency.update(test, best.residuals, gap_s, fraction)
         self.diagnosis.update(best, surveyed)
         # Outside the site, the robot has to have been seen driving there.
-        position_m, trust = self._model.clamp(*best.place_m), self._map.trust
-        guessed = position_m != best.place_m and not (surveyed or self._confirmation.confirmed)
+        position_m, trust = self._model.onto_floor(*best.place_m), self._map.trust
+        guessed = position_m != best.place_m and not (surveyed or confirmed)
         if guessed or not test.is_enough:
             return None, test.excluded
 
@@ -128,7 +129,8 @@ class IntegrityMonitor:
             scale *= max(test.reduced_chi2 / 2, _FAILED_TEST_WIDENING)
         more_m2 = (_UNSURVEYED_SD * beyond_survey_m) ** 2
         more_m2 += (_RAISED_SD * best.conditions.rise_m) ** 2
-        if self.consistency.state is State.INCONSISTENT or not self._confirmation.confirmed:
+        tentative = self._confirmation.status is not Status.CONFIRMED
+        if tentative or self.consistency.state is State.INCONSISTENT:
             more_m2 += (_INCONSISTENT_SD_DROPS * self._drop_m) ** 2
         return cov_m2.widened(scale, more_m2)
 

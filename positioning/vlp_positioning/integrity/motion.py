@@ -28,7 +28,7 @@ _NEW_PLACE_SIGMAS = 4.0  # further than noise alone seems to move a standing rob
 class Move(Enum):
     DRIVEN = auto()
     SLIPPED = auto()  # a robot could have, but its wheels deny it
-    USUAL_JUMP = auto()  # the first frame, or one of rows that keep jumping
+    USUAL_JUMP = auto()  # the first frame, one after a long gap, or one of many jumps
     RARE_JUMP = auto()
 
     @property
@@ -67,7 +67,7 @@ class Motion:
         if prediction:
             move = Move.SLIPPED if nats <= _FREE_NATS else Move.RARE_JUMP
             return move, min(wheels_nats, _AGAINST_THE_WHEELS_NATS)
-        jump = Move.RARE_JUMP if self._jump_rate < _USUAL_JUMP_RATE else Move.USUAL_JUMP
+        jump = Move.USUAL_JUMP if self.is_lost(gap_s) else Move.RARE_JUMP
         return Move.DRIVEN if nats <= _FREE_NATS else jump, min(nats, -math.log(self._jump_rate))
 
     def note(self, move: Move) -> None:

@@ -9,7 +9,7 @@ import math
 from vlp_positioning.solver.gauss_newton import Solution
 from vlp_positioning.solver.loss import OUTLIER_SIGMAS, loss_nats
 
-_NEARBY_DROPS = 0.15  # in heights of the lamps: the map's error is much the same this near
+_NEARBY_DROPS = 0.05  # in heights of the lamps: the map's error is much the same this near
 _FIRST_MEMORY_FRAMES = 5.0
 _MEMORY_FRAMES = 30.0
 _BY_CHANCE = 0.3  # a running mean that long wanders this far above one

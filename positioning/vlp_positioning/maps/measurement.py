@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from vlp_positioning.fix import as_pair
+from vlp_positioning.floor import Outline
 from vlp_positioning.geometry import ROUNDING, Floats, Pair
 from vlp_positioning.maps.light import Light
 from vlp_positioning.maps.raster import Singles
@@ -26,10 +28,14 @@ _MOST_UNSURVEYED_ERROR = 0.15
 
 
 class MeasurementModel:
-    """All RSS here is in `unit`, the map's brightest reading, which suits 32-bit floats."""
+    """All RSS here is in `unit`, the map's brightest reading, which suits 32-bit floats.
 
-    def __init__(self, light: Light) -> None:
-        self.light = light
+    The floor is the map's rectangle, or as much of it as lies in the `outline`.
+    """
+
+    def __init__(self, light: Light, outline: Outline | None = None) -> None:
+        self.light, self.outline = light, outline
+        self._clear_disc_m: tuple[Pair, float] = (0.0, 0.0), 0.0
         self.grid = grid = light.rss.grid
         self.leds = leds = light.rss.values.shape[1]
         self.unit = float(light.rss.values.max())
@@ -43,7 +49,7 @@ class MeasurementModel:
             line[:, leds:] = np.square(light.sd.at(nodes_m) / self.unit)
 
     def clamp(self, x_m: float, y_m: float) -> Pair:
-        """The nearest place in the site."""
+        """The nearest place in the map's rectangle."""
         left, bottom, right, top = self.bounds_m
         return (
             left if x_m < left else right if x_m > right else x_m,
@@ -53,6 +59,19 @@ class MeasurementModel:
     def holds(self, x_m: float, y_m: float) -> bool:
         left, bottom, right, top = self.bounds_m
         return left <= x_m <= right and bottom <= y_m <= top
+
+    def onto_floor(self, x_m: float, y_m: float) -> Pair:
+        """The nearest place on the floor."""
+        place_m = self.clamp(x_m, y_m)
+        # The outline is slow to ask, so the last disc that was found inside it is remembered.
+        centre_m, radius_m = self._clear_disc_m
+        if self.outline is None or math.dist(place_m, centre_m) < radius_m:
+            return place_m
+        points_m = np.array([place_m])
+        if (depth_m := self.outline.depth_m(points_m).item()) < 0:
+            return as_pair(self.outline.clip(points_m)[0])
+        self._clear_disc_m = place_m, depth_m
+        return place_m
 
     def is_on_edge(self, x_m: float, y_m: float) -> bool:
         left, bottom, right, top = self.bounds_m

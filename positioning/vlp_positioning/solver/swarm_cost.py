@@ -31,7 +31,7 @@ class SwarmCost:
     def of(self, seen: Observation, gain: float | None) -> "FrameCost":
         """With no `gain`, each place is given the gain that suits it best."""
         rss = (seen.rss / (gain or 1.0)).astype(np.float32)
-        scale = self._per_sd / np.hypot(rss, self._least_rss)
+        scale = np.divide(self._per_sd, np.hypot(rss, self._least_rss))
         return FrameCost(self, rss, scale, seen.lit * self._brightest, gain is None)
 
 

@@ -118,6 +118,8 @@ class SwarmSearch:
         places_m = random.uniform(model.grid.low_m, model.grid.high_m, (count, 2))
         rss = np.maximum(model.nearest_rss(places_m), 1e-9).astype(float)
         weights = np.sqrt(rss[:, led] / rss.max(axis=1)) * np.minimum(rss[:, led] / _LIT_SHARE, 1)
+        if model.outline:
+            weights *= np.where(model.outline.depth_m(places_m) > 0, 1.0, 1e-9)
         side = int(np.clip(math.sqrt(niches * weights.mean()), *_NICHES_PER_SIDE))
         places_m = random.choice(places_m, side**2 * _PARTICLES_PER_NICHE, p=weights / sum(weights))
         strips_m = np.split(places_m[places_m[:, 0].argsort()], side)

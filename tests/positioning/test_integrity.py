@@ -1,0 +1,217 @@
+"""Light that the survey never showed must not give a wrong pose with a small ellipse."""
+
+import functools
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tests.support.floors import L_SHAPE
+from tests.support.measured import errors_m, misleading
+from tests.support.worlds import (
+    World,
+    along,
+    cell_centres_m,
+    drive,
+    fitted,
+    office_site,
+    paper_world,
+    raised,
+)
+from vlp_calibration.fitting import fit
+from vlp_positioning import Estimator, Prediction, Survey
+from vlp_positioning.scoring import score
+from vlp_simulation.paths import Route, lap
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+OFFICE = office_site(floor=5.0, ceiling=500.0)
+FOUR_LAMPS = office_site([(1.2, 1.0), (1.5, 3.1), (4.4, 0.8), (4.7, 2.9)])
+TIMES_S = np.arange(240) / 20
+LAP_M = along(lap(OFFICE, speed_m_s=0.6, reach=0.6), TIMES_S)[0]
+
+
+def located(site, light_map, rss, times_s=TIMES_S):
+    """The fixes, and the problems that were told at the end."""
+    estimator = Estimator(site, light_map)
+    fixes = [estimator.locate(frame, None, t) for frame, t in zip(rss, times_s, strict=False)]
+    return fixes, " ".join(estimator.problems)
+
+
+def covered(fixes, truth_m):
+    """The share of frames that give no fix, or an ellipse that holds the truth."""
+    result = score(fixes, truth_m)
+    return 1 - (1 - result.coverage95) * result.fixes / result.rows if result.fixes else 1.0
+
+
+@functools.cache
+def open_sided(room, widened):
+    """A room whose floor goes on for 4 m past its survey: the world, the site and its map."""
+    whole = replace(room, x_m=(0.0, 10.0))
+    points_m, site = cell_centres_m(room, 8), whole if widened else room
+    return World(whole), site, fit(site, Survey.of(points_m, World(whole, seed=1).read(points_m)))
+
+
+@pytest.mark.parametrize("widened", [False, True], ids=["out of the site", "past the survey"])
+@pytest.mark.parametrize("start_m", [3.0, 7.5], ids=["driven there", "started there"])
+@pytest.mark.parametrize("room", [OFFICE, FOUR_LAMPS], ids=["six lamps", "four"])
+def test_a_robot_beyond_the_survey_is_never_good_and_the_status_says_so(room, start_m, widened):
+    world, site, light_map = open_sided(room, widened)
+    truth_m = np.linspace((start_m, 1.0), (8.2, 2.4), 120)
+    fixes, told = located(site, light_map, world.read(truth_m))
+    assert not any(f.quality == "good" for f, (x, _) in zip(fixes, truth_m, strict=True) if x > 6.6)
+    assert not misleading(fixes, truth_m).any()
+    assert covered(fixes, truth_m) > 0.9
+    assert told.startswith("The robot may have left")
+    assert "relearn" not in told
+
+
+def test_a_robot_that_drives_back_in_is_good_again():
+    world, site, light_map = open_sided(OFFICE, False)
+    truth_m = np.linspace((8.0, 1.0), (3.0, 2.4), 120)
+    fixes, told = located(site, light_map, world.read(truth_m))
+    assert {fix.quality for fix in fixes[80:]} == {"good"}
+    assert errors_m(fixes, truth_m)[80:].max() < 0.1
+    assert not told
+
+
+@pytest.mark.parametrize("rise_m", [0.3, -0.25])
+def test_a_photodiode_at_another_height_is_located_and_the_height_is_told(rise_m):
+    fixes, told = located(OFFICE, fitted(OFFICE, 8), raised(OFFICE, rise_m, LAP_M))
+    assert not misleading(fixes, LAP_M).any()
+    assert score(fixes, LAP_M).median_m < 0.1
+    assert covered(fixes, LAP_M) > 0.85
+    assert float(re.search(r"height of about (\S+) m", told)[1]) == pytest.approx(rise_m, abs=0.11)
+
+
+def test_the_papers_methods_are_spared_another_height_too():
+    light_map = fitted(OFFICE, 8, model="kappa")
+    fixes, _ = located(OFFICE, light_map, raised(OFFICE, 0.3, LAP_M[:100]))
+    assert score(fixes, LAP_M[:100]).median_m < 0.12
+
+
+def test_a_gain_that_a_height_explains_as_well_is_not_good_until_the_robot_has_moved():
+    world, light_map = paper_world(side=12)
+    truth_m = along(lap(world.site, reach=0.6), np.maximum(TIMES_S - 2, 0) + 2)[0]
+    fixes, _ = located(world.site, light_map, world.read(truth_m, 0.7))
+    assert not any(fix.quality == "good" for fix in fixes[:40])
+    assert score(fixes[160:], truth_m[160:]).good > 75
+    assert covered(fixes, truth_m) > 0.95
+
+
+def test_a_robot_that_moved_in_the_dark_is_not_taken_for_a_change_of_light():
+    world, light_map = paper_world(side=12)
+    times_s = np.arange(600) / 20
+    truth_m = along(Route([(-1.6, -1), (1.7, -1.4), (0.9, 1.8)], 0.5), times_s)[0]
+    fixes, _ = located(
+        world.site, light_map, world.read(truth_m, (times_s % 3 < 1)[:, None]), times_s
+    )
+    assert not misleading(fixes, truth_m).any()
+    assert score(fixes, truth_m).good > 190
+
+
+@pytest.mark.parametrize("shade", [0.02, 0.5, "uneven"])
+@pytest.mark.parametrize("clear_frames", [0, 10], ids=["from the start", "on the way"])
+def test_with_most_lamps_shaded_the_ellipse_holds_the_truth_or_there_is_no_fix(shade, clear_frames):
+    random, world = np.random.default_rng(0), World(OFFICE)
+    fixes, truth_m = [], []
+    for start in range(0, 200, 20):
+        places_m = LAP_M[start : start + clear_frames + 10]
+        gain = np.ones((len(places_m), 6))
+        shares = random.uniform(0.1, 0.7, 4) if shade == "uneven" else shade
+        gain[clear_frames:, random.permutation(6)[:4]] = shares
+        fixes += located(OFFICE, fitted(OFFICE, 8), world.read(places_m, gain))[0][clear_frames:]
+        truth_m += list(places_m[clear_frames:])
+    assert covered(fixes, np.array(truth_m)) >= 0.95
+    assert not any(fix.quality == "good" for fix in fixes)
+
+
+def test_noisier_light_than_the_surveys_is_learned_and_then_good():
+    world = World(OFFICE)
+    noise = np.random.default_rng(0).normal(0, 4 * world.room.noise_sd, (240, 6))
+    fixes, told = located(OFFICE, fitted(OFFICE, 8), world.read(LAP_M) + noise)
+    result = score(fixes[60:], LAP_M[60:])
+    assert result.good > 0.9 * result.rows
+    assert result.coverage95 > 0.88
+    assert not told
+
+
+def test_one_frame_that_fits_poorly_is_not_good_though_no_led_stands_out():
+    world, estimator = World(OFFICE), Estimator(OFFICE, fitted(OFFICE, 8))
+    frames = world.read([(3.0, 2.0)] * 31)
+    *_, clean = [estimator.locate(frame) for frame in frames[:30]]
+    sd = fitted(OFFICE, 8).light.sd.at(np.array([(3.0, 2.0)]))[0]
+    fix = estimator.locate(frames[30] + 3.5 * sd * (1, -1, -1, 1, 1, -1))
+    assert (clean.quality, fix.quality, fix.leds_rejected) == ("good", "degraded", ())
+
+
+def test_too_few_leds_left_to_bear_each_other_out_give_no_fix():
+    world, estimator = World(OFFICE), Estimator(OFFICE, fitted(OFFICE, 8))
+    frames = world.read([(3.0, 2.0)] * 11)
+    frames[10, [0, 3, 4]] = 5.0
+    assert [estimator.locate(frame) for frame in frames][10].quality == "none"
+
+
+def test_overlapping_windows_are_not_taken_for_independent_frames():
+    """A knock that spoils one window shows in all twenty frames that overlap it."""
+    world, times_s = World(OFFICE), np.arange(200) / 200
+    frames = world.read([(3.0, 2.0)] * 200)
+    frames[100:120, 0] = 5.0
+    fixes, _ = drive(OFFICE, fitted(OFFICE, 8), frames, times_s, window_s=0.1)
+    assert {fix.quality for fix in fixes[120:]} == {"good"}
+
+
+def standing(place_m, sd_m=0.01, normal=(0.0, 0.0, 1.0)):
+    return [Prediction(tuple(place_m), ((sd_m**2, 0.0), (0.0, sd_m**2)), normal)]
+
+
+def test_the_wheels_settle_places_that_look_alike():
+    corridor = office_site([(1.0, 1.5), (3.0, 1.5), (5.0, 1.5)], size_m=(6.0, 3.0))
+    truth_m = np.linspace((1.5, 0.5), (4.5, 0.6), 40)
+    estimator = Estimator(corridor, fitted(corridor, 8))
+    frames = zip(World(corridor).read(truth_m), truth_m, strict=True)
+    fixes = [estimator.locate(rss, predictions=standing(place_m, 0.05)) for rss, place_m in frames]
+    assert errors_m(fixes, truth_m)[2:].max() < 0.2
+    assert score(fixes, truth_m).good > 30
+
+
+def test_the_wheels_tell_a_change_of_light_from_a_move():
+    world, light_map = paper_world(side=12)
+    place_m = 1.45, 0.8
+    frames = world.read([place_m] * 40, np.repeat([1.0, 0.94], 20)[:, None])
+    estimator = Estimator(world.site, light_map)
+    fixes = [estimator.locate(rss, predictions=standing(place_m)) for rss in frames]
+    assert np.median(errors_m(fixes[25:], place_m)) < 0.04
+
+
+def test_a_robot_that_was_carried_is_found_whatever_the_wheels_say():
+    world, estimator = World(OFFICE), Estimator(OFFICE, fitted(OFFICE, 8))
+    truth_m = np.repeat([(1.5, 1.5), (4.5, 2.5)], 10, axis=0)
+    fixes = [estimator.locate(rss, predictions=standing((1.5, 1.5))) for rss in world.read(truth_m)]
+    assert errors_m(fixes, truth_m).max() < 0.06
+    assert fixes[-1].quality == "good"
+
+
+def test_no_fix_lies_off_an_outlined_floor():
+    points_m = cell_centres_m(L_SHAPE, 12, 9)
+    points_m = points_m[L_SHAPE.on_floor(points_m)]
+    world = World(replace(L_SHAPE, outline_m=()))
+    light_map = fit(L_SHAPE, Survey.of(points_m, world.read(points_m)))
+    truth_m = np.linspace((5.0, 1.5), (5.0, 4.0), 60)
+    fixes, _ = located(L_SHAPE, light_map, world.read(truth_m))
+    found_m = np.array([fix.position_m for fix in fixes if fix.position_m])
+    assert L_SHAPE.on_floor(found_m, -1e-6).all()
+    assert errors_m(fixes, truth_m)[:30].max() < 0.1
+    assert covered(fixes, truth_m) > 0.9
+
+
+def test_a_shadow_that_passes_for_another_place_is_not_believed():
+    """Each reading falls to what it is in a corner, as if someone leant over the robot."""
+    world = World(OFFICE)
+    frames = world.read([(3.0, 2.0)] * 60)
+    frames[20:40] = world.read([(0.3, 0.3)] * 20, 0.3)
+    assert (frames[30] < frames[0]).all()
+    fixes, _ = located(OFFICE, fitted(OFFICE, 8), frames)
+    assert not any(fix.quality == "good" for fix in fixes[20:40])
+    assert fixes[-1].quality == "good"
