@@ -1,7 +1,7 @@
 # Each target makes the virtual environment it needs. Only Python 3.11 or later is required.
 PYTHON ?= python3
 
-.PHONY: demo test lint bench-env clean
+.PHONY: demo test lint lint-web bench-env clean
 
 demo: .venv-demo/installed
 	@.venv-demo/bin/vlpd demo
@@ -15,6 +15,11 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy --strict
 	.venv/bin/lint-imports
+
+# The pages' scripts. npx fetches the two checkers once, and keeps them outside the clone.
+lint-web:
+	cd daemon/vlp_daemon/web && npx --yes @biomejs/biome@2.6.11 ci --error-on-warnings
+	cd daemon/vlp_daemon/web && npx --yes --package typescript@7.1.2 tsc
 
 bench-env: .venv/installed
 	.venv/bin/pip install --quiet --editable '.[bench]'

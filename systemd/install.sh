@@ -59,6 +59,7 @@ site_file=$root/etc/vlpd/site.toml
 state=$root/var/lib/vlpd
 command_link=$root/usr/local/bin/vlpd
 unit=$root/etc/systemd/system/vlpd.service
+web_unit=$root/etc/systemd/system/vlpd-web.service
 rule=$root/etc/udev/rules.d/70-vlpd.rules
 
 live() { [[ -z $root && -d /run/systemd/system ]]; }
@@ -81,8 +82,8 @@ build() {
     chmod 755 "$release"
     python3 -m venv "$release"
     "$release/bin/pip" install --quiet --disable-pip-version-check --no-cache-dir \
-        --only-binary :all: "${clone}[report]"
-    cp "$clone/systemd/vlpd.service" "$clone/systemd/70-vlpd.rules" "$release"
+        --only-binary :all: "${clone}[report,web]"
+    cp "$clone"/systemd/*.service "$clone/systemd/70-vlpd.rules" "$release"
     version=$("$release/bin/vlpd" --version)
 }
 
@@ -124,6 +125,8 @@ switch_to() {
     local release=$1
     sync --file-system -- "$release"
     put "$release/vlpd.service" "$unit"
+    # An older release, to which a failed upgrade goes back, may have no live page.
+    [[ ! -e $release/vlpd-web.service ]] || put "$release/vlpd-web.service" "$web_unit"
     put "$release/70-vlpd.rules" "$rule"
     mkdir -p "$(dirname -- "$command_link")"
     ln -sfT ../../../opt/vlpd/current/bin/vlpd "$command_link"
@@ -181,6 +184,7 @@ upgrade() {
         systemctl restart vlpd.service
         fail "the new version did not start. For the cause, run: journalctl -u vlpd"
     fi
+    if live; then systemctl try-restart vlpd-web.service; fi
     echo "Upgraded to $version. The site file, surveys and maps are kept."
 }
 
@@ -208,11 +212,13 @@ install_or_upgrade() {
 
 uninstall() {
     one_at_a_time
-    if [[ -e $unit ]]; then
-        if live; then systemctl stop vlpd.service; fi
-        systemctl --quiet --root="$root/" disable vlpd.service
-    fi
-    rm -rf -- "$unit" "$rule" "$command_link" "$home"
+    local each
+    for each in "$unit" "$web_unit"; do
+        [[ -e $each ]] || continue
+        if live; then systemctl stop "${each##*/}"; fi
+        systemctl --quiet --root="$root/" disable "${each##*/}"
+    done
+    rm -rf -- "$unit" "$web_unit" "$rule" "$command_link" "$home" "$root/var/lib/vlpd-web"
     if live; then systemctl daemon-reload; fi
     echo "Removed vlpd. Kept $root/etc/vlpd, $state, and the user vlpd who owns that."
 }

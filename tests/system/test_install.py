@@ -79,12 +79,13 @@ def check_fresh_install(machine):
     for needed in ("opt/vlpd/current", "etc/vlpd/site.toml", "etc/udev/rules.d/70-vlpd.rules"):
         assert (root / needed).stat().st_mode & 0o066 == 0o044
 
-    unit = root / "etc/systemd/system/vlpd.service"
-    # The system's own units are not in a scratch root, so verify a copy that points into it.
-    copy = root.parent / unit.name
-    copy.write_text(unit.read_text().replace("=/opt/", f"={root}/opt/"))
-    verified = machine.run(need("systemd-analyze", "systemd"), "verify", copy)
-    assert (verified.returncode, verified.stderr) == (0, "")
+    assert not (root / "etc/systemd/system/multi-user.target.wants/vlpd-web.service").is_symlink()
+    for name in ("vlpd.service", "vlpd-web.service"):
+        # The system's own units are not in a scratch root, so verify a copy that points into it.
+        unit, copy = root / "etc/systemd/system" / name, root.parent / name
+        copy.write_text(unit.read_text().replace("=/opt/", f"={root}/opt/"))
+        verified = machine.run(need("systemd-analyze", "systemd"), "verify", copy)
+        assert (verified.returncode, verified.stderr) == (0, "")
 
 
 @pytest.mark.timeout(600)

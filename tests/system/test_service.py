@@ -20,8 +20,9 @@ UNIT = Path(__file__).parents[2] / "systemd/vlpd.service"
 SERVICE_UID = 54321
 
 
-def test_the_units_exposure_is_at_most_two_and_a_half():
-    command = [need("systemd-analyze", "systemd"), "security", "--offline=true", UNIT]
+@pytest.mark.parametrize("unit", [UNIT, UNIT.with_stem("vlpd-web")], ids=lambda unit: unit.stem)
+def test_the_units_exposure_is_at_most_two_and_a_half(unit):
+    command = [need("systemd-analyze", "systemd"), "security", "--offline=true", unit]
     report = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert float(re.search(r"Overall exposure level for \S+ (\d+\.\d)", report)[1]) <= 2.5
 

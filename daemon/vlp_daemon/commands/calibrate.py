@@ -17,6 +17,7 @@ from vlp_daemon.boards.board import Boards
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
 from vlp_daemon.commands.practice import Practice, practising
 from vlp_daemon.commands.progress import progress_bar
+from vlp_daemon.commands.serving import HostOption, PortOption, announce, check_web_options
 from vlp_daemon.commands.stopping import until_stopped
 from vlp_daemon.mqtt.odometry import listening_for_odometry
 from vlp_daemon.site.file import SiteFile, load_site
@@ -33,6 +34,7 @@ from vlp_daemon.walkthrough.recorder import DriveRecorder, OdometrySource
 from vlp_daemon.walkthrough.remote import run_remotely
 from vlp_daemon.walkthrough.terminal import run_at_terminal
 from vlp_daemon.walkthrough.walking import WalkDialogue
+from vlp_daemon.web.address import Address, listen
 from vlp_positioning.errors import InputError
 
 
@@ -74,6 +76,11 @@ def calibrate(
     remote: Annotated[
         bool, typer.Option("--remote", help="Let a robot or a script lead, over MQTT.")
     ] = False,
+    web: Annotated[
+        bool, typer.Option("--web", help="Lead on a phone: prints an address and a QR code.")
+    ] = False,
+    host: HostOption = None,
+    port: PortOption = None,
     practice: Annotated[
         bool, typer.Option("--practice", help="Try it on a simulated room. Nothing is kept.")
     ] = False,
@@ -89,6 +96,9 @@ def calibrate(
     planned = any(option is not None for option in (grid, spacing, points, margin))
     choice = Choice(drive, new, add, resume, start=None if start is None else parse_start(start))
     _check_options(choice, planned, print_plan, practice)
+    if web and (remote or print_plan):
+        raise InputError("Give only one of --web, --remote and --print-plan.")
+    check_web_options(web, host, port)
     with until_stopped(), ExitStack() as stack:
         simulated = stack.enter_context(practising(config, drive)) if practice else None
         site_file = simulated.site_file if simulated else load_site(config)
@@ -102,6 +112,7 @@ def calibrate(
             return
         if remote or (drive and not practice):
             site_file.need_mqtt()
+        address = listen(host, port) if web else None
         boards = stack.enter_context(Boards(site_file.need_boards()))
         # Other faults of a board may pass, and the fronts wait for that.
         if boards.each[0].port_error and boards.each[0].port_error.busy:
@@ -113,7 +124,7 @@ def calibrate(
         with ExitStack() as recording:
             dialogue = _open_dialogue(recording, site_file, store, boards, choice, simulated)
             with until_stopped():
-                _run_front(dialogue, remote)
+                _run_front(dialogue, remote, address)
         print("\n".join(_farewell(dialogue, store, earlier_id)))
 
 
@@ -159,9 +170,17 @@ def _open_dialogue(
     return stack.enter_context(closing(DriveDialogue(site_file, stored, recorder, bool(practice))))
 
 
-def _run_front(dialogue: Dialogue, remote: bool) -> None:
+def _run_front(dialogue: Dialogue, remote: bool, address: Address | None) -> None:
     display = Display(screens.COLOURS)
-    if remote:
+    if address:
+        from vlp_daemon.walkthrough.phone import PhoneFront
+        from vlp_daemon.web.server import serving
+
+        front = PhoneFront(dialogue)
+        with serving(address, front.routes):
+            announce(address, for_a_phone=True)
+            front.run()
+    elif remote:
         run_remotely(dialogue)
     elif display.live and sys.stdin and sys.stdin.isatty():
         run_at_terminal(dialogue, display)

@@ -101,6 +101,12 @@ def _add_watch(app: typer.Typer) -> None:
     app.command()(watch.watch)
 
 
+def _add_web(app: typer.Typer) -> None:
+    from vlp_daemon.commands import web
+
+    app.command()(web.web)
+
+
 def _add_doctor(app: typer.Typer) -> None:
     from vlp_daemon.commands import doctor
 
@@ -116,6 +122,7 @@ COMMANDS: dict[str, Callable[[typer.Typer], None]] = {
     "fit": _add_fit,
     "relearn": _add_relearn,
     "run": _add_run,
+    "web": _add_web,
     "locate": _add_locate,
     "evaluate": _add_evaluate,
     "report": _add_report,

@@ -2,12 +2,10 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from vlp_calibration.walk.sampler import saturating
 from vlp_daemon.terminal.bars import bar, rss_bars
 from vlp_daemon.terminal.floor_plan import Mark, arrow, beside, floor_plan, led_marks
 from vlp_daemon.walkthrough import layout
+from vlp_daemon.walkthrough.board_watch import brightest
 from vlp_daemon.walkthrough.dialogue import Dialogue
 from vlp_daemon.walkthrough.driving import DriveDialogue
 from vlp_daemon.walkthrough.layout import Size, bullets, legend, page, wrap
@@ -170,19 +168,11 @@ def _walk_marks(dialogue: WalkDialogue, numbered: bool) -> list[Mark]:
 
 
 def _bars(dialogue: Dialogue, now_s: float, width: int, height: int) -> list[str]:
-    site, check = dialogue.site_file.site, dialogue.watch.check
-    frame = check.newest_frame(now_s)
-    if frame is None:
+    watch = dialogue.watch
+    readings = watch.readings(now_s)
+    if not readings:
         return ["No frames come from the board."]
-    unseen = check.unseen_leds if check.done else []
-    ceiling = saturating(site.receiver)
-    rows = [
-        (led.id, rss, "saturated" if flag or rss >= ceiling else "not seen" * (led.id in unseen))
-        for led, rss, flag in zip(site.leds, frame.rss, frame.saturated, strict=True)
-        if led.enabled
-    ]
-    if len(rows) > _MOST_BAR_COLUMNS * height > 0:  # In a hall, the LEDs overhead matter.
-        dimmest = np.sort(np.nan_to_num([row[1] for row in rows]))[-height]
-        rows = [row for row in rows if row[1] > dimmest] or rows
-    led_ids, rss, notes = zip(*rows, strict=True)
-    return rss_bars(led_ids, rss, width, height, check.brightest, notes)
+    if len(readings) > _MOST_BAR_COLUMNS * height > 0:
+        readings = brightest(readings, height)
+    led_ids, rss, notes = zip(*readings, strict=True)
+    return rss_bars(led_ids, rss, width, height, watch.check.brightest, notes)

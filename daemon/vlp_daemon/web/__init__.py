@@ -1,0 +1,1 @@
+"""The pages for a browser, and their server. All but `address` need the `web` extra."""
