@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vlp_positioning.boards import Boards
-from vlp_positioning.by_paper import ByPaper
+from vlp_positioning.boards.joining import Boards
 from vlp_positioning.errors import InputError
 from vlp_positioning.fix import Fix, Prediction
 from vlp_positioning.geometry import ROUNDING, Floats, Mask, Pair, Site
 from vlp_positioning.integrity.monitor import IntegrityMonitor, ReceiverFix
+from vlp_positioning.integrity.paper_guard import PaperGuard
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.maps.measurement import MeasurementModel
 from vlp_positioning.solver.swarm_search import SwarmSearch
@@ -41,7 +41,7 @@ class Estimator:
         self._monitors = [
             IntegrityMonitor(model, search, light_map, receiver.floor) for _ in offsets_m
         ]
-        self._by_paper = light_map.paper and ByPaper(light_map.paper, light_map, model)
+        self._paper = light_map.paper and PaperGuard(light_map.paper, light_map, model)
         self._boards = Boards(offsets_m, light_map.trust.scale)
         self._led_ids, self._shape = light_map.led_ids, (len(offsets_m), len(site.leds))
         self._enabled = None if site.enabled.all() else site.enabled
@@ -104,8 +104,8 @@ class Estimator:
                 continue
             prediction = predictions[board] if predictions else None
             fix, excluded = monitor.locate(frame, mask, gap_s, fraction, prediction)
-            if fix and self._by_paper:
-                fix, excluded = self._by_paper.locate(monitor, fix, frame, mask, excluded)
+            if fix and self._paper:
+                fix, excluded = self._paper.locate(monitor, fix, frame, mask, excluded)
             self._rejected[board] = unusable + excluded
             if fix:
                 self._fixes[board] = fix

@@ -1,1 +1,1 @@
-"""How far to believe a fix: residual tests, gain, coverage and covariance."""
+"""How far to believe a fix: hypotheses, residual tests, confirmation and covariance."""

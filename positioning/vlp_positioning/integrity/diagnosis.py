@@ -57,5 +57,5 @@ class Diagnosis:
         least_m = max(_OTHER_HEIGHT_DROPS * self._drop_m, _HEIGHT_SIGMAS * math.sqrt(cov.yy))
         raised = abs(rise_m) > least_m
         self._raised.update(raised)
-        if raised and abs(rise_m - self._rise_m) > 0.7 * _HEIGHT_STEP_M:
+        if raised and abs(rise_m - self._rise_m) > _HEIGHT_STEP_M:
             self._rise_m = _HEIGHT_STEP_M * round(rise_m / _HEIGHT_STEP_M)

@@ -1,54 +1,29 @@
 """Multiple hypothesis tracking: the few accounts of the frames that are still worth believing.
 
-A hypothesis is a place, and the gain and height that go with it. The solver carries each from
-frame to frame. Now and then, and whenever the best one fails, a review sets the alternatives
-against it. Odds are in nats: the negative logarithm of a probability.
+The solver carries each from frame to frame. Now and then, and whenever the best one fails, a review
+sets the alternatives against it.
 """
 
-import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from vlp_positioning.fix import Prediction
-from vlp_positioning.integrity import conditions
+from vlp_positioning.geometry import Pair
 from vlp_positioning.integrity.alternatives import Alternative, Alternatives, Change
-from vlp_positioning.integrity.conditions import AS_SURVEYED, are_distinct
+from vlp_positioning.integrity.conditions import AS_SURVEYED, unrest
+from vlp_positioning.integrity.hypothesis import Hypothesis, supposing
 from vlp_positioning.integrity.motion import Motion, Move
 from vlp_positioning.integrity.residuals import ResidualTest, check_residuals
+from vlp_positioning.integrity.schedule import ReviewSchedule
 from vlp_positioning.maps.measurement import MeasurementModel
-from vlp_positioning.solver.gauss_newton import Conditions, Solution, refine
+from vlp_positioning.solver.gauss_newton import Solution, refine
 from vlp_positioning.solver.observation import Observation
-from vlp_positioning.solver.swarm_search import SwarmSearch
+from vlp_positioning.solver.swarm_search import MOST_PLACES, SwarmSearch
 
-_START_DISCOUNT = 0.7  # on a change's cost: there has been long for it, since the survey
-_USUAL_GAIN_STEP = 0.7  # as a logarithm: the light halves or doubles
 _OUTSIDE_NATS = 2.0  # a robot is mostly in its site
-_MOST_HYPOTHESES = 6
 _HOPELESS_NATS = 6.5  # behind the best: so a new gain or height must fit better to be kept
-_SAME_PLACE_CHI2 = 4.0  # two sigmas
-
-# The evidence of each new place. The map's error makes small differences, and a few large ones.
-_IGNORED_NATS = 0.5
-_MOST_NATS_A_PLACE = 3.0
-
-_REVIEW_EVERY_S = 0.8
-_LEAST_FRAMES_BETWEEN_REVIEWS = 12  # so that reviews stay a small part of a slow board's work
-_RETRY_EVERY_S = 0.25  # while frames keep failing
-
-
-class Hypothesis(NamedTuple):
-    """`prior` is the conditions before this frame, and `prior_nats` how unlikely its past is."""
-
-    solution: Solution
-    prior: Conditions
-    prior_nats: float
-    since_change_s: float
-    move: Move
-    changed: bool
-
-    @property
-    def nats(self) -> float:
-        return self.prior_nats + self.solution.cost_nats
+_MOST_HYPOTHESES = MOST_PLACES + 1
+_UNTRACKED_NATS = 1.0  # for a place that is new only because there was no room to track it
 
 
 class Frame(NamedTuple):
@@ -68,26 +43,31 @@ class Explanation(NamedTuple):
     new_place: bool
 
 
+class _Ranking(NamedTuple):
+    ranked: list[Hypothesis]
+    test: ResidualTest
+
+
 class Hypotheses:
     def __init__(self, model: MeasurementModel, search: SwarmSearch, usual_chi2: float) -> None:
         self._model, self._search, self._usual_chi2 = model, search, usual_chi2
         self._alternatives = Alternatives(model, search)
         self._motion = Motion(model.light.drop_m)
+        self._schedule = ReviewSchedule()
         self._tracked: list[Hypothesis] = []
-        self._last_test = ResidualTest([], [], 0, 0, 1.0, False)
-        self._since_review_s, self._frames_since_review = 0.0, 0
+        # More places looked alike than are tracked, so the true one may not be among them.
+        self._crowded = False
 
     def explain(self, frame: Frame) -> Explanation:
-        seen, gap_s = frame.seen, frame.gap_s
-        self._since_review_s += gap_s
-        self._frames_since_review += 1
         if self._tracked:
             found = [child for parent in self._tracked for child in self._continued(parent, frame)]
-            ranked, test = self._reviewed(*self._ranked(found, seen), frame)
+            ranked, test = self._reviewed(self._ranked(found, frame), frame)
         else:
-            ranked, test = self._ranked(self._first(frame), seen)
+            ranked, test = self._ranked(self._first(frame), frame)
+        if self._crowded or ranked[0].move.is_jump:
+            self._crowded = test.passed and _places(ranked) >= MOST_PLACES
         explanation = Explanation(ranked, test, self._motion.is_new_place(ranked[0].solution))
-        self._remember(explanation, gap_s)
+        self._remember(explanation, frame.gap_s)
         return explanation
 
     def _first(self, frame: Frame) -> list[Hypothesis]:
@@ -104,44 +84,43 @@ class Hypotheses:
             start_m = self._search.near(frame.seen, parent.prior.gain, start_m, reach_m)
         return self._children(parent, frame, [Alternative(start_m, parent.prior, Change.NOTHING)])
 
-    def _reviewed(
-        self, ranked: list[Hypothesis], test: ResidualTest, frame: Frame
-    ) -> tuple[list[Hypothesis], ResidualTest]:
+    def _reviewed(self, ranking: _Ranking, frame: Frame) -> _Ranking:
         """Tries other places, and then, if that has settled nothing, other conditions."""
-        seen, parent, alternatives = frame.seen, self._tracked[0], self._alternatives
-        due = (
-            self._since_review_s >= _REVIEW_EVERY_S
-            and self._frames_since_review >= _LEAST_FRAMES_BETWEEN_REVIEWS
-        )
+        schedule, (ranked, test) = self._schedule, ranking
         lost = (
-            self._in_trouble(test, frame)
-            or ranked[0].move is not Move.DRIVEN
+            ranked[0].move is not Move.DRIVEN
+            or schedule.is_urgent(test, frame.doubted)
             or self._motion.is_lost(frame.gap_s)
+            or (self._crowded and _places(ranked) < MOST_PLACES)
         )
-        if not (due or lost):
-            return ranked, test
+        if not (lost or schedule.is_due):
+            return ranking
+        around_m = None if lost else ranked[0].solution.place_m
+        ranked, test = ranking = self._with_other_places(ranking, frame, around_m)
+        surprising = ranked[0].move in (Move.SLIPPED, Move.RARE_JUMP)
+        if not (surprising or schedule.is_due or schedule.is_urgent(test, frame.doubted)):
+            return ranking
+        schedule.reviewed()
+        return self._with_other_conditions(ranking, frame, around_m, surprising)
 
-        around_m = None if lost or len(ranked) > 1 else ranked[0].solution.place_m
-        others = list(alternatives.elsewhere(seen, parent.prior, around_m))
+    def _with_other_places(
+        self, ranking: _Ranking, frame: Frame, around_m: Pair | None
+    ) -> _Ranking:
+        parent = self._tracked[0]
+        others = list(self._alternatives.elsewhere(frame.seen, parent.prior, around_m))
         if frame.prediction:
             others.append(Alternative(frame.prediction.position_m, parent.prior, Change.NOTHING))
-        ranked, test = self._ranked(ranked + self._children(parent, frame, others), seen)
+        return self._ranked(ranking.ranked + self._children(parent, frame, others), frame)
 
-        surprising = ranked[0].move in (Move.SLIPPED, Move.RARE_JUMP)
-        if not (due or surprising or self._in_trouble(test, frame)):
-            return ranked, test
-        self._since_review_s, self._frames_since_review = 0.0, 0
-        here_m = (parent if surprising else ranked[0]).solution.place_m
-        others = list(alternatives.changed_here(seen, parent.prior, here_m))
-        if surprising or frame.doubted or not test.passed:
-            others += alternatives.changed_elsewhere(seen, parent.prior, around_m)
-        return self._ranked(ranked + self._children(parent, frame, others), seen)
-
-    def _in_trouble(self, test: ResidualTest, frame: Frame) -> bool:
-        """Trouble that goes on is reviewed now and then, and an LED that stays blocked once."""
-        if frame.doubted or not test.sound:
-            return self._since_review_s >= _RETRY_EVERY_S or self._last_test.sound > test.sound
-        return bool(test.dim) and test.dim != self._last_test.dim
+    def _with_other_conditions(
+        self, ranking: _Ranking, frame: Frame, around_m: Pair | None, surprising: bool
+    ) -> _Ranking:
+        parent, alternatives = self._tracked[0], self._alternatives
+        here_m = (parent if surprising else ranking.ranked[0]).solution.place_m
+        others = list(alternatives.changed_here(frame.seen, parent.prior, here_m))
+        if surprising or frame.doubted or not ranking.test.passed:
+            others += alternatives.changed_elsewhere(frame.seen, parent.prior, around_m)
+        return self._ranked(ranking.ranked + self._children(parent, frame, others), frame)
 
     def _children(
         self, parent: Hypothesis | None, frame: Frame, alternatives: Iterable[Alternative]
@@ -153,7 +132,7 @@ class Hypotheses:
         ]
 
     def _solutions(self, seen: Observation, alternative: Alternative) -> list[Solution]:
-        """The solution from this start; and if the site's edge stopped it, the one beyond."""
+        """The solution from this start; and if the map's edge stopped it, the one beyond."""
         model, (start_m, prior, _) = self._model, alternative
         solution = refine(model, seen, prior, start_m, bounded=model.holds(*start_m))
         if model.light.beams and model.is_on_edge(*solution.place_m):
@@ -165,72 +144,45 @@ class Hypotheses:
     ) -> Hypothesis:
         if solution.place_m != self._model.onto_floor(*solution.place_m):
             solution = solution._replace(cost_nats=solution.cost_nats + _OUTSIDE_NATS)
-        _, prior, change = alternative
-        since_change_s = parent.since_change_s if parent else math.inf
-        change_nats = change.value * (1.0 if parent else _START_DISCOUNT)
-        if changed := change is not Change.NOTHING:
-            # A large change stays unlikely, after the frame that showed it has gone.
-            size_nats = conditions.distance_nats(prior, solution.conditions)
-            fit_nats, cost_nats = solution.fit_nats - size_nats, solution.cost_nats - size_nats
-            solution = solution._replace(fit_nats=fit_nats, cost_nats=cost_nats)
-            if change is Change.GAIN:
-                before = parent.prior if parent else AS_SURVEYED
-                size_nats += abs(solution.conditions.log_gain - before.log_gain) / _USUAL_GAIN_STEP
-            prior, change_nats = solution.conditions, change_nats + size_nats
-            since_change_s = math.inf if change is Change.BACK_AS_SURVEYED else 0.0
         if parent is None:
-            return Hypothesis(
-                solution, prior, change_nats, since_change_s, Move.USUAL_JUMP, changed
-            )
-        move, move_nats = self._motion.judge(
-            parent.solution, solution, frame.gap_s, frame.prediction
-        )
-        prior_nats = parent.prior_nats + change_nats + move_nats
-        if parent is not self._tracked[0]:  # What a rival supposed is news when it takes the lead.
-            move = parent.move if parent.move.is_jump else move
-            changed = changed or parent.changed
-        return Hypothesis(solution, prior, prior_nats, since_change_s, move, changed)
+            return supposing(None, alternative, solution, Move.USUAL_JUMP, 0.0)
+        move, nats = self._motion.judge(parent.solution, solution, frame.gap_s, frame.prediction)
+        if self._crowded:
+            nats = min(nats, _UNTRACKED_NATS)
+        child = supposing(parent, alternative, solution, move, nats)
+        if parent is self._tracked[0]:
+            return child
+        # What a rival supposed is still news when it takes the lead.
+        move = parent.move if parent.move.is_jump else move
+        return child._replace(move=move, changed=parent.changed)
 
-    def _ranked(
-        self, found: list[Hypothesis], seen: Observation
-    ) -> tuple[list[Hypothesis], ResidualTest]:
+    def _ranked(self, found: list[Hypothesis], frame: Frame) -> _Ranking:
         """Best first, without the hopeless and those that repeat a better one."""
-        best, *others = sorted(found, key=lambda each: each.nats) if found[1:] else found
+        best, *others = sorted(found, key=lambda each: each.nats)
         kept = [best]
         for other in others:
             if other.nats > best.nats + _HOPELESS_NATS or len(kept) == _MOST_HYPOTHESES:
                 break
-            if not any(_are_alike(other.solution, each.solution) for each in kept):
+            if not any(map(other.is_like, kept)):
                 kept.append(other)
-        return kept, check_residuals(seen, best.solution, self._usual_chi2)
+        return _Ranking(kept, check_residuals(frame.seen, best.solution, self._usual_chi2))
 
     def _remember(self, explanation: Explanation, gap_s: float) -> None:
         """Only a new place is new evidence: a standing robot meets the same map error again."""
-        ranked, test, new_place = explanation
-        best = ranked[0]
-        self._last_test = test
+        (best, *rivals), test, new_place = explanation
+        self._schedule.note(test, gap_s)
         if test.sound:
             self._motion.note(best.move)
-        self._tracked = []
-        for each in ranked:
-            solution, prior, prior_nats, since_change_s, move, changed = each
-            behind_nats = prior_nats - best.prior_nats
-            if new_place and each is not best:
-                worse_nats = solution.fit_nats - best.solution.fit_nats
-                evidence = min(max(abs(worse_nats) - _IGNORED_NATS, 0), _MOST_NATS_A_PLACE)
-                behind_nats += math.copysign(evidence, worse_nats)
-            if each is not best or test.sound:
-                fraction = 1.0 if new_place else conditions.unrest(since_change_s)
-                prior = conditions.update(prior, solution.conditions, fraction)
-            prior = conditions.predict(prior, gap_s, since_change_s)
-            since_change_s += gap_s
-            self._tracked.append(
-                Hypothesis(solution, prior, behind_nats, since_change_s, move, changed)
-            )
+
+        def fraction(each: Hypothesis) -> float:
+            return 1.0 if new_place else unrest(each.since_change_s)
+
+        self._tracked = [best.carried_on(0.0, fraction(best) * test.sound, gap_s)]
+        for rival in rivals:
+            behind_nats = rival.prior_nats - best.prior_nats + new_place * rival.evidence_nats(best)
+            self._tracked.append(rival.carried_on(behind_nats, fraction(rival), gap_s))
 
 
-def _are_alike(first: Solution, second: Solution) -> bool:
-    (first_x, first_y), (second_x, second_y) = first.place_m, second.place_m
-    spread_m2 = first.cov_m2.plus(second.cov_m2)
-    apart = spread_m2.inverse().square(first_x - second_x, first_y - second_y)
-    return apart < _SAME_PLACE_CHI2 and not are_distinct(first.conditions, second.conditions)
+def _places(ranked: list[Hypothesis]) -> int:
+    """How many suppose only another place."""
+    return sum(not each.changed for each in ranked)

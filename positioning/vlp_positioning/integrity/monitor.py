@@ -9,7 +9,8 @@ from vlp_positioning.geometry import Floats, Mask, Pair
 from vlp_positioning.integrity.confirmation import Confirmation, Status
 from vlp_positioning.integrity.consistency import Consistency, State
 from vlp_positioning.integrity.diagnosis import Diagnosis
-from vlp_positioning.integrity.hypotheses import Frame, Hypotheses, Hypothesis
+from vlp_positioning.integrity.hypotheses import Frame, Hypotheses
+from vlp_positioning.integrity.hypothesis import Hypothesis
 from vlp_positioning.integrity.noise_level import NoiseLevel
 from vlp_positioning.integrity.residuals import ResidualTest
 from vlp_positioning.light_map import LightMap

@@ -35,7 +35,7 @@ _RINGS_DROPS = 0.25, 0.5, 1.0  # further outside, too little light is left to mi
 _MOST_ON_A_RING = 200
 _USUAL_NATS = 3.0  # for each LED: a rough place that misses by more cannot be refined to fit
 
-_MOST_PLACES = 5
+MOST_PLACES = 5  # each costs a frame's time to track
 _RIVAL_NATS = 6.0  # a niche that ends further behind the best is not worth refining
 _SAME_PLACE_DROPS = 0.2  # niches that end this close are in one basin
 
@@ -73,7 +73,7 @@ class SwarmSearch:
         same_m = _SAME_PLACE_DROPS * self._model.light.drop_m
         found_m: list[Pair] = []
         for nats, place_m in ranked:
-            if nats > ranked[0][0] + _RIVAL_NATS or len(found_m) == _MOST_PLACES:
+            if nats > ranked[0][0] + _RIVAL_NATS or len(found_m) == MOST_PLACES:
                 break
             if all(math.dist(place_m, each) > same_m for each in found_m):
                 found_m.append(place_m)

@@ -18,7 +18,7 @@ _GROSS_RATIO = 1.4  # the paper weighs every LED, so only one that is off by thi
 _REACH_WEIGHT = 0.6  # puts the monitor's place well inside the 95% ellipse
 
 
-class ByPaper:
+class PaperGuard:
     def __init__(self, paper: PaperMethod, light_map: LightMap, model: MeasurementModel) -> None:
         self._paper, self._map, self._model = paper, light_map, model
 

@@ -6,17 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vlp_positioning.boards.rigid_fit import RigidFit, fit_rigid
+from vlp_positioning.boards.spacing import Spacing
 from vlp_positioning.fix import Fix, as_pair, as_pairs
 from vlp_positioning.geometry import Pair
 from vlp_positioning.integrity.monitor import ReceiverFix
-from vlp_positioning.rigid_fit import RigidFit, fit_rigid
 
 _MOST_GOOD_CHI2 = 9.0  # three sigmas
 _MOST_CHI2 = 30.0  # past this the boards contradict their offsets, and give no heading
 _TURNING_SHARE = 0.3  # of the map's error: the part that differs between a robot's photodiodes
-
-_SPACING_MEMORY_FRAMES = 20.0
-_SPACING_STEP_M = 0.02  # the spacing is told this coarsely, so that the status stays as it is
 
 
 class Boards:
@@ -28,7 +26,7 @@ class Boards:
         self._offset_vars_m2 = [(forward_m**2 + left_m**2) / 2 for forward_m, left_m in offsets_m]
         self._margin = max(trust_scale, 1.0)
         self._spacings = {
-            (first, second): _Spacing(math.dist(offsets_m[first], offsets_m[second]))
+            (first, second): Spacing(math.dist(offsets_m[first], offsets_m[second]))
             for first, second in itertools.combinations(range(len(offsets_m)), 2)
         }
 
@@ -77,27 +75,3 @@ class Boards:
             float(cov[2, 2]) * turning,
             noise_share=noise / shared,
         )
-
-
-class _Spacing:
-    """How far apart the light puts two photodiodes, against what their offsets say."""
-
-    def __init__(self, given_m: float) -> None:
-        self.given_m, self.told_m = given_m, 0.0
-        self.is_wrong = False
-        self._frames = self._mean_m = self._mean_sd_m = 0.0
-
-    def update(self, first: ReceiverFix, second: ReceiverFix) -> None:
-        if not (first.good and second.good):
-            return
-        self._frames = min(self._frames + 1, _SPACING_MEMORY_FRAMES)
-        apart_m = math.dist(first.position_m, second.position_m)
-        sd_m = first.cov_m2.plus(second.cov_m2).longest_sd()
-        self._mean_m += (apart_m - self._mean_m) / self._frames
-        self._mean_sd_m += (sd_m - self._mean_sd_m) / self._frames
-        if abs(self._mean_m - self.told_m) > 2 * _SPACING_STEP_M:
-            self.told_m = _SPACING_STEP_M * round(self._mean_m / _SPACING_STEP_M)
-        # The map's error does not average away, so the mean is held to one frame's sigmas.
-        sigmas = 1.5 if self.is_wrong else 2.5
-        off = abs(self._mean_m - self.given_m) > sigmas * self._mean_sd_m
-        self.is_wrong = off and self._frames >= _SPACING_MEMORY_FRAMES / 2

@@ -1,0 +1,1 @@
+"""From the fixes of a robot's photodiodes to its origin and heading."""
