@@ -215,3 +215,15 @@ def test_a_shadow_that_passes_for_another_place_is_not_believed():
     fixes, _ = located(OFFICE, fitted(OFFICE, 8), frames)
     assert not any(fix.quality == "good" for fix in fixes[20:40])
     assert fixes[-1].quality == "good"
+
+
+def test_a_slip_does_not_make_a_far_place_at_another_gain_as_likely_as_the_true_one():
+    """By this wall, four lamps fit a place 0.75 m away if the light is a third brighter."""
+    world, light_map = paper_world()
+    truth_m = np.linspace((1.73, -1.2), (1.73, -0.4), 200)
+    estimator, fixes = Estimator(world.site, light_map), []
+    for row, (rss, place_m) in enumerate(zip(world.read(truth_m), truth_m, strict=True)):
+        slipped_m = place_m + (row >= 50) * np.array((0.0, 0.25))
+        fixes.append(estimator.locate(rss, None, row / 100, standing(slipped_m)))
+    assert errors_m(fixes, truth_m).max() < 0.2
+    assert score(fixes, truth_m).good > 180

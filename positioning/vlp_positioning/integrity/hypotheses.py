@@ -88,7 +88,7 @@ class Hypotheses:
         """Tries other places, and then, if that has settled nothing, other conditions."""
         schedule, (ranked, test) = self._schedule, ranking
         lost = (
-            ranked[0].move is not Move.DRIVEN
+            ranked[0].move not in (Move.DRIVEN, Move.ASTRAY)
             or schedule.is_urgent(test, frame.doubted)
             or self._motion.is_lost(frame.gap_s)
             or (self._crowded and _places(ranked) < MOST_PLACES)
@@ -146,7 +146,9 @@ class Hypotheses:
             solution = solution._replace(cost_nats=solution.cost_nats + _OUTSIDE_NATS)
         if parent is None:
             return supposing(None, alternative, solution, Move.USUAL_JUMP, 0.0)
-        move, nats = self._motion.judge(parent.solution, solution, frame.gap_s, frame.prediction)
+        move, nats = self._motion.judge(
+            parent.solution, parent.move, solution, frame.gap_s, frame.prediction
+        )
         if self._crowded:
             nats = min(nats, _UNTRACKED_NATS)
         child = supposing(parent, alternative, solution, move, nats)

@@ -18,7 +18,7 @@ _RAREST_JUMP = 1e-3
 _FIRST_JUMP_RATE = 0.1
 _USUAL_JUMP_RATE = 0.4  # more than one jump gives, so the rows are no drive
 _JUMP_MEMORY_FRAMES = 4.0
-_AGAINST_THE_WHEELS_NATS = 8.0  # a slip is rarer than a change of the light
+_SLIP_NATS = 8.0  # a slip is rarer than a change of the light
 
 # The map's error repeats within this many heights of the lamps, so frames there are one sample.
 _NEW_PLACE_DROPS = 0.07
@@ -28,6 +28,7 @@ _NEW_PLACE_SIGMAS = 4.0  # further than noise alone seems to move a standing rob
 class Move(Enum):
     DRIVEN = auto()
     SLIPPED = auto()  # a robot could have, but its wheels deny it
+    ASTRAY = auto()  # they still deny it, after a slip or a jump
     USUAL_JUMP = auto()  # the first frame, one after a long gap, or one of many jumps
     RARE_JUMP = auto()
 
@@ -55,20 +56,31 @@ class Motion:
         return far or self._jump_rate >= _USUAL_JUMP_RATE
 
     def judge(
-        self, before: Solution, now: Solution, gap_s: float, prediction: Prediction | None
+        self,
+        before: Solution,
+        last: Move,
+        now: Solution,
+        gap_s: float,
+        prediction: Prediction | None,
     ) -> tuple[Move, float]:
-        """What kind of move this is, and how unlikely, in nats. The wheels know best."""
-        if prediction:
-            wheels_nats = _miss_nats(now, prediction.position_m, Ellipse.of(prediction.cov_m2))
-            if wheels_nats <= _FREE_NATS:
-                return Move.DRIVEN, wheels_nats
+        """What kind of move follows the `last`, and how unlikely it is, in nats."""
         reach_var_m2 = (TOP_SPEED_M_S * gap_s / _TOP_SPEED_SIGMAS) ** 2
         nats = _miss_nats(now, before.place_m, before.cov_m2.widened(plus=reach_var_m2))
-        if prediction:
-            move = Move.SLIPPED if nats <= _FREE_NATS else Move.RARE_JUMP
-            return move, min(wheels_nats, _AGAINST_THE_WHEELS_NATS)
-        jump = Move.USUAL_JUMP if self.is_lost(gap_s) else Move.RARE_JUMP
-        return Move.DRIVEN if nats <= _FREE_NATS else jump, min(nats, -math.log(self._jump_rate))
+        move = Move.DRIVEN
+        if nats > _FREE_NATS:
+            move = Move.USUAL_JUMP if self.is_lost(gap_s) else Move.RARE_JUMP
+        nats = min(nats, -math.log(self._jump_rate))
+        if prediction is None:
+            return move, nats
+
+        wheels_nats = _miss_nats(now, prediction.position_m, Ellipse.of(prediction.cov_m2))
+        if wheels_nats <= _FREE_NATS:
+            return Move.DRIVEN, wheels_nats
+        # A slip is paid for once, though the prediction stays wrong until the fusion notices.
+        if move is Move.DRIVEN and last in (Move.SLIPPED, Move.ASTRAY, Move.RARE_JUMP):
+            return Move.ASTRAY, nats
+        move = Move.SLIPPED if move is Move.DRIVEN else Move.RARE_JUMP
+        return move, min(wheels_nats, _SLIP_NATS + nats)
 
     def note(self, move: Move) -> None:
         self._jump_rate += (move.is_jump - self._jump_rate) / _JUMP_MEMORY_FRAMES
