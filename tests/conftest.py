@@ -8,7 +8,9 @@ os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 import pytest
 from hypothesis import HealthCheck, settings
 
+import tests.support.processes
 from tests.support.broker import Mosquitto
+from tests.support.forks import ForkServer
 from tests.support.processes import Processes
 
 settings.register_profile(
@@ -39,6 +41,13 @@ def pytest_sessionfinish(session):
     if session.config.getoption("--no-skips") and reporter.stats.get("skipped"):
         reporter.write_line("\nSkipped tests count as failures with --no-skips.", red=True)
         session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+@pytest.fixture(scope="session", autouse=True)
+def forks():
+    tests.support.processes.forks = server = ForkServer()
+    yield
+    server.close()
 
 
 @pytest.fixture(autouse=True)

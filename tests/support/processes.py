@@ -4,12 +4,16 @@ import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
 import pytest
 
 VLPD = [sys.executable, "-m", "vlp_daemon"]
+#: A `ForkServer` while tests run. Benchmarks have none, since they measure a whole process.
+forks = None
+_LONGEST_S = 240
 
 
 def need(program, package=None):
@@ -30,10 +34,34 @@ def wait_until(condition, what="the condition", timeout_s=60):
     return value
 
 
+def _can_fork(command, options):
+    """A test that sets the environment, or talks to the process, gets a new interpreter."""
+    is_vlpd = command[:3] == VLPD or (
+        command[:2] == [sys.executable, "-c"] and "vlp_daemon" in command[2]
+    )
+    return forks is not None and is_vlpd and set(options) <= {"cwd", "umask"}
+
+
+def _run_forked(command, options):
+    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as log:
+        process = forks.start(command, out, log, **options)
+        try:
+            process.wait(_LONGEST_S)
+        finally:
+            process.kill()
+        out.seek(0)
+        log.seek(0)
+        return subprocess.CompletedProcess(command, process.returncode, out.read(), log.read())
+
+
 def vlpd(*arguments, check=True, **options):
     """Run a command to its end. With `check`, it must succeed; it must never show a traceback."""
     command = [*VLPD, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+    if _can_fork(command, options):
+        done = _run_forked(command, options)
+    else:
+        options = {"capture_output": True, "text": True, "timeout": _LONGEST_S} | options
+        done = subprocess.run(command, **options)
     assert "Traceback" not in done.stderr, done.stderr
     assert not check or done.returncode == 0, done.stderr
     return done
@@ -46,14 +74,20 @@ def refusal(*arguments, **options):
     return done.stderr
 
 
-class Running(subprocess.Popen):
+class Running:
     """A process whose output goes to files, to be read at any time."""
 
     def __init__(self, command, stem, **options):
         self._out, self._log = Path(f"{stem}.out"), Path(f"{stem}.log")
         with self._out.open("w") as out, self._log.open("w") as log:
-            options = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": log} | options
-            super().__init__(command, **options)
+            if _can_fork(command, options):
+                self._process = forks.start(command, out, log, **options)
+            else:
+                options = {"stdin": subprocess.DEVNULL, "stdout": out, "stderr": log} | options
+                self._process = subprocess.Popen(command, **options)
+
+    def __getattr__(self, name):
+        return getattr(self._process, name)
 
     @property
     def output(self):
