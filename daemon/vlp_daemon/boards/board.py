@@ -2,9 +2,11 @@
 
 import math
 import select
+import socket
 import time
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Self
@@ -23,6 +25,7 @@ SILENT_S = 2.0  # A board must send at least a frame a second.
 # Opening resets an Arduino, so this must outlast its boot loader and its set-up.
 REOPEN_AFTER_S = 6.0
 _UNWAITABLE_POLL_S = 0.005
+_MOST_WAKES = 4096  # Taken at once: more than can pile up.
 
 # Called with the board's index, its bytes and their arrival; with no bytes when its port opens.
 Tap = Callable[[int, bytes, float], None]
@@ -200,6 +203,8 @@ class Boards:
 
     def __init__(self, configs: Sequence[BoardConfig], tap: Tap | None = None) -> None:
         self.each = [Board(index, configs, tap) for index in range(len(configs))]
+        self._woken, self._waker = socket.socketpair()
+        self._waker.setblocking(False)
 
     def __enter__(self) -> Self:
         for board in self.each:
@@ -209,13 +214,23 @@ class Boards:
     def __exit__(self, *_: object) -> None:
         for board in self.each:
             board.close()
+        self._waker.close()
+        self._woken.close()
+
+    def wake(self) -> None:
+        """Ends the wait of this poll, or the next. Any thread may call it."""
+        with suppress(OSError):  # Wakes have piled up, or the block has ended.
+            self._waker.send(b"\0")
 
     def poll(self, timeout_s: float) -> list[StampedFrame]:
         """Every frame that has arrived. Waits at most `timeout_s` for bytes, and may give none."""
         ports = [(board, board.port) for board in self.each if board.is_open and board.port]
         descriptors = [port.fd for _, port in ports if port.fd is not None]
         longest_wait_s = RETRY_S if len(descriptors) == len(ports) else _UNWAITABLE_POLL_S
+        descriptors.append(self._woken.fileno())
         ready, _, _ = select.select(descriptors, [], [], min(timeout_s, longest_wait_s))
+        if self._woken.fileno() in ready:
+            self._woken.recv(_MOST_WAKES)
         frames = []
         for board, port in ports:
             if port.fd is None or port.fd in ready:

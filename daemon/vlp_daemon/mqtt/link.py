@@ -4,7 +4,6 @@ import json
 import queue
 import threading
 import time
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -32,7 +31,7 @@ RETRY_REFUSED_S = 1.0  # Slower, since each refusal is a line in the broker's lo
 _TICK_S = 0.05
 _FIRST_ATTEMPT_S = 5.0  # Room for a login in each version of MQTT.
 _FAREWELL_S = 1.0
-_MOST_UNREAD = 1000  # Five seconds of the fastest odometry.
+_MOST_UNREAD = 1000  # Ten seconds of poses at 100 Hz.
 _ENCODER = json.JSONEncoder(allow_nan=False, separators=(",", ":"))
 
 
@@ -78,7 +77,7 @@ class BrokerLink:
         self._batches_in_flight: set[int] = set()
         self._retained: dict[str, Payload | None] = {}
         self._retained_due: set[str] = set()
-        self._listened: dict[str, deque[Delivery]] = {}
+        self._listened: dict[str, Callable[[Delivery], None]] = {}
         self._overheard: dict[str, Callable[[str, bytes, bool], None]] = {}
 
     def __enter__(self) -> Self:
@@ -140,13 +139,12 @@ class BrokerLink:
             time.sleep(_TICK_S / 5)
         return self.connected
 
-    def listen(self, topic: str) -> deque[Delivery]:
-        """Where the newest messages on this whole topic will gather. Retained ones are left out."""
+    def listen(self, topic: str, deliver: Callable[[Delivery], None]) -> None:
+        """`deliver` gets this whole topic's messages, but no retained one, on the link's thread."""
         with self._lock:
-            self._listened[topic] = deque(maxlen=_MOST_UNREAD)
+            self._listened[topic] = deliver
             if self._connection:
                 self._connection.subscribe(topic, qos=0)
-            return self._listened[topic]
 
     def overhear(self, leaf: str, hear: Callable[[str, bytes, bool], None]) -> None:
         """Before the block: `hear` will get every robot's messages of this one-level leaf.
@@ -275,7 +273,7 @@ class BrokerLink:
         if topic in self._listened:
             if not message.retain:
                 delivery = Delivery(bytes(message.payload), time.monotonic(), time.time())
-                self._listened[topic].append(delivery)
+                self._listened[topic](delivery)
         elif hear := self._overheard.get(topic.rpartition("/")[2]):
             hear(topic.split("/")[1], bytes(message.payload), message.retain)
         elif not self.inbox.full():

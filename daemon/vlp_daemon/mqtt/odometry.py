@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -16,24 +16,33 @@ from vlp_positioning.tracking.odometry import Odometry
 SILENT_S = 2.0
 # A fault stays in the status for this long after its last message, so that a person can read it.
 _RECENT_S = 5.0
+_MOST_UNREAD = 1000  # Five seconds of the fastest odometry.
 
 
 class OdometryFeed:
-    """Subscribes on `link`, which may be in use for other things. `tap` sees every message."""
+    """Subscribes on `link`, which may be in use for other things.
+
+    `tap` sees every message as it is polled. `wake` is called, on the link's thread, as one comes.
+    """
 
     def __init__(
-        self, link: BrokerLink, topic: str, tap: Callable[[Delivery], None] | None = None
+        self,
+        link: BrokerLink,
+        topic: str,
+        tap: Callable[[Delivery], None] | None = None,
+        wake: Callable[[], None] | None = None,
     ) -> None:
         self.link = link
         self.topic = topic
         self.received = 0
         self.counts = Counter(odom_bad=0, odom_late=0)
-        self._tap = tap
-        self._deliveries = link.listen(topic)
+        self._tap, self._wake = tap, wake
+        self._deliveries: deque[Delivery] = deque(maxlen=_MOST_UNREAD)
         self._clock = RobotClock()
         self._heard_s = time.monotonic()
         self._bad_s = -math.inf
         self._bad_cause = ""
+        link.listen(topic, self._keep)
 
     def poll(self) -> list[Odometry]:
         """What has come since the last call, in order of arrival. It never waits."""
@@ -63,6 +72,11 @@ class OdometryFeed:
     @property
     def problem(self) -> str | None:
         return " ".join(self.problems) or None
+
+    def _keep(self, delivery: Delivery) -> None:
+        self._deliveries.append(delivery)
+        if self._wake:
+            self._wake()
 
     def _read(self, delivery: Delivery) -> Odometry | None:
         if self._tap:

@@ -18,8 +18,11 @@ def serve(site_file: SiteFile) -> None:
     signals, notifier = Signals(), Notifier()
     with BrokerLink(mqtt, offline=payloads.OFFLINE) as link:
         maps, publisher = MapKeeper(site_file, signals.reloads), Publisher(link, mqtt.ros)
-        wheels = OdometryFeed(link, site_file.odometry_topic) if site_file.odometry else None
         with Boards(configs) as boards:
+            wheels = None
+            if site_file.odometry:
+                # Odometry is taken in as it comes, so that the next frame need not wait for that.
+                wheels = OdometryFeed(link, site_file.odometry_topic, wake=boards.wake)
             intake = Intake(boards, len(site_file.site.leds))
             health = Health(intake, wheels, publisher, notifier)
             notifier.send("READY=1")
