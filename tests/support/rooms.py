@@ -41,10 +41,12 @@ def give_map(site_path):
     return site_path
 
 
-def write_table(path, points_m, rss, time_s=None):
+def write_table(path, points_m, rss, time_s=None, odometry=None):
     columns = {"x": points_m[:, 0], "y": points_m[:, 1]}
     columns |= {f"L{number}": column for number, column in enumerate(rss.T, 1)}
     columns |= {} if time_s is None else {"t": time_s}
+    if odometry is not None:
+        columns |= dict(zip(("odom_x", "odom_y", "odom_heading"), odometry.T, strict=True))
     rows = np.column_stack(list(columns.values()))
     np.savetxt(path, rows, "%.9g", ",", header=",".join(columns), comments="")
     return path
