@@ -106,7 +106,8 @@ def test_replay_keeps_to_a_tables_own_times(tmp_path, processes):
 
 
 def test_replay_refuses_times_that_cannot_be_seconds(tmp_path):
-    table = write_table(tmp_path / "t.csv", np.zeros((2, 2)), np.ones((2, 4)), [0, 1e8])
+    times_s = [0, 0.1, 0.2, 1e8]
+    table = write_table(tmp_path / "t.csv", np.zeros((4, 2)), np.ones((4, 4)), times_s)
     assert "Give t in seconds" in refusal("replay", "-c", write_site(tmp_path), table)
 
 
