@@ -73,7 +73,7 @@ def _move_one(
     """A remedy for a plan that a new lamp makes worse, or that any one lamp spoils."""
     flaws = len(planner.find_flaws(plan_hz, *sampling))
     # Even with no map to say so, the newest lamp is most likely the last.
-    for led in sorted(list(plan_hz)[::-1], key=lambda led: led not in new_ids):
+    for led in dict.fromkeys([*new_ids, *reversed(list(plan_hz))]):
         others_hz = {other: hz for other, hz in plan_hz.items() if other != led}
         if not others_hz:
             break
