@@ -133,8 +133,9 @@ def test_two_boards_recorded_until_a_kill_are_both_replayed(tmp_path, processes)
 def test_raw_bytes_are_played_from_their_first_frame(tmp_path, processes):
     site, raw = write_site(tmp_path, board={"format": "text"}), tmp_path / "capture.log"
     raw.write_text("".join(f"{number} 2 3 4\r\n" for number in range(5000)))
-    assert "add --raw" in refusal("replay", "-c", site, raw)
     assert readings(replayed(processes, site, raw, "--raw"))[:, 0].tolist() == list(range(5000))
+    raw.write_bytes(bytes(range(256)))
+    assert "add --raw" in refusal("replay", "-c", site, raw)
 
 
 @pytest.mark.parametrize(

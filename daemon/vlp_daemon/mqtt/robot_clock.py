@@ -23,7 +23,7 @@ _OFFSET_JITTER_S = 0.02
 _OFFSET_STEP_S = 0.3
 
 
-class ClockState(Enum):
+class Sync(Enum):
     AGREES = auto()  # times are taken as they are
     OFFSET = auto()  # times are shifted by the least lag
     UNUSABLE = auto()  # stopped, too coarse, or not in seconds: arrival times are used
@@ -31,20 +31,20 @@ class ClockState(Enum):
 
 class RobotClock:
     def __init__(self) -> None:
-        self.state = ClockState.AGREES
+        self.state = Sync.AGREES
         self._offset_s = 0.0
         self._batch: list[tuple[float, float]] = []
         self._batch_began_s = 0.0
 
     @property
     def problem(self) -> str | None:
-        if self.state is ClockState.OFFSET:
+        if self.state is Sync.OFFSET:
             how = f"{_about(abs(self._offset_s))} {'behind' if self._offset_s > 0 else 'ahead'}"
             return (
                 f"The odometry's clock is off: its times are {how}, so vlpd shifts them. "
                 "Set both computers' clocks from one time server, or leave time out."
             )
-        if self.state is ClockState.UNUSABLE:
+        if self.state is Sync.UNUSABLE:
             return (
                 "The odometry's clock is off: its times do not keep pace with ours, so vlpd uses "
                 "the time of arrival. Send Unix seconds with their fraction, or leave time out."
@@ -56,7 +56,7 @@ class RobotClock:
     ) -> float | None:
         """The message's age at its arrival. None if it is too old, or comes from the future."""
         if sent_unix_s is None:
-            self.state, self._offset_s = ClockState.AGREES, 0.0
+            self.state, self._offset_s = Sync.AGREES, 0.0
             return 0.0
         lag_s = arrived_unix_s - sent_unix_s
         if not self._batch:
@@ -66,7 +66,7 @@ class RobotClock:
         if long_enough and len(self._batch) >= _BATCH_MESSAGES:
             self._judge()
             self._batch.clear()
-        if self.state is ClockState.UNUSABLE:
+        if self.state is Sync.UNUSABLE:
             return 0.0
         age_s = lag_s - self._offset_s
         return max(age_s, 0.0) if -_OFFSET_STEP_S <= age_s <= OLDEST_S else None
@@ -77,19 +77,19 @@ class RobotClock:
         # One wild time must not move the offset.
         near_s = [lag_s for lag_s in lags_s if abs(lag_s - usual_s) <= OLDEST_S]
         if len(set(times_s)) <= len(times_s) / 2 and len(set(times_s)) < _BATCH_MESSAGES:
-            self.state = ClockState.UNUSABLE
+            self.state = Sync.UNUSABLE
         elif usual_s >= -_MOST_LEAD_S and any(-_MOST_LEAD_S <= s <= _MOST_LAG_S for s in lags_s):
             # Late messages among timely ones are the link's doing.
-            self.state, self._offset_s = ClockState.AGREES, 0.0
+            self.state, self._offset_s = Sync.AGREES, 0.0
         elif len(near_s) <= len(lags_s) / 2:
-            self.state = ClockState.UNUSABLE
+            self.state = Sync.UNUSABLE
         else:
             self._follow(min(near_s))
 
     def _follow(self, least_lag_s: float) -> None:
         step_s = abs(least_lag_s - self._offset_s)
-        steady = self.state is ClockState.AGREES or step_s <= _OFFSET_STEP_S
-        self.state = ClockState.OFFSET if steady else ClockState.UNUSABLE
+        steady = self.state is Sync.AGREES or step_s <= _OFFSET_STEP_S
+        self.state = Sync.OFFSET if steady else Sync.UNUSABLE
         if step_s > _OFFSET_JITTER_S:
             self._offset_s = least_lag_s
 
