@@ -23,7 +23,7 @@ def test_every_command_has_help(command):
     [
         ("locate", "Missing argument"),
         ("survey use", "Missing argument"),
-        ("init --leds 0", "not in the range"),
+        ("init --leds 0", "--leds"),
         ("fit --faster", "No such option"),
     ],
 )

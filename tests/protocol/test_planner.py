@@ -105,6 +105,7 @@ def log_uniform(low, high):
 @example(1, 100, 1.0)
 @example(8, 2700, 0.1)
 @example(20, 100, 60.0)
+@example(64, 1200, 1.0)
 def test_no_plan_goes_under_90_hz_or_under_1250_hz_without_the_warning(count, rate_hz, window_s):
     for undersampling in (True, False):
         try:

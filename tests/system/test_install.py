@@ -25,7 +25,7 @@ class Machine:
         shutil.copytree(PROJECT, self.clone, ignore=unwanted)
         libraries = folder / "libraries"
         libraries.mkdir()
-        for library in Path(sysconfig.get_path("purelib")).iterdir():
+        for library in Path(pytest.__file__).parents[1].iterdir():
             if not library.name.startswith(("vlp", "pip", "setuptools")):
                 (libraries / library.name).symlink_to(library)
         self._environment = os.environ | {
