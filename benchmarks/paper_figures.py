@@ -19,7 +19,10 @@ import numpy as np
 from benchmarks.showing import figure, print_table, save
 from tests.support.worlds import cell_centres_m, random_points_m
 from vlp_calibration.fitting import fit, paper_methods
-from vlp_calibration.fitting.gp import raster_grid
+from vlp_calibration.fitting.grids import grids_around
+from vlp_calibration.fitting.models import MODELS
+from vlp_calibration.fitting.models.problem import Problem
+from vlp_calibration.fitting.pooling import Pools
 from vlp_positioning import Estimator, Settings, Survey
 from vlp_positioning.maps.channel import Walls, direct_gain
 from vlp_positioning.scoring import score
@@ -49,18 +52,15 @@ def readings(points, site, reflectance):
 
 
 def bare_method(name, site, survey, k, svr):
-    grid = raster_grid(site, DROP_M)
+    problem = Problem(site, survey, k, grids_around(site, survey.points_m, DROP_M).fine, DROP_M)
+    model, each_point = "svr" if svr else "knn", Pools(survey.points_m, 0.0)
+    if name == "FP":
+        return paper_methods.fingerprint(problem, model, each_point).whole
     if name == "NLS":
-        recipe = paper_methods.line_of_sight_recipe(site, survey, grid, site.leds[0].power_w)
-    elif name == "FP" and svr:
-        recipe = paper_methods.svr_fingerprint_recipe(survey)
-    elif name == "FP":
-        recipe = paper_methods.knn_fingerprint_recipe(survey, k)
-    elif svr:
-        recipe = paper_methods.svr_recipe(site, survey, grid, DROP_M, lambda done: None)
+        recipe = paper_methods.line_of_sight_recipe(problem, site.leds[0].power_w)
     else:
-        recipe = paper_methods.knn_recipe(site, survey, k)
-    return recipe(np.arange(len(survey)))
+        recipe = MODELS[model].learn(problem)
+    return paper_methods.least_squares(problem, recipe, each_point).whole
 
 
 @functools.cache

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from vlp_positioning.light_map import LightMap, Trust, Validation
 from vlp_positioning.maps.beams import Beams
 from vlp_positioning.maps.light import Light
-from vlp_positioning.maps.raster import Grid, Raster
+from vlp_positioning.maps.raster import Grid, Raster, TiledGrid
 from vlp_positioning.paper.methods import (
     KappaMap,
     LeastSquares,
@@ -50,7 +50,7 @@ _KINDS = {
         noise_law="noise_law",
         light="light",
         trust="trust",
-        predicted_error="outlook",
+        predicted_error="predicted_error",
         paper="paper",
         validation="validation",
     ),
@@ -74,6 +74,7 @@ _KINDS = {
     ),
     "raster": _kind(Raster, grid="grid", values="values"),
     "grid": _kind(Grid, low_m="low_m", high_m="high_m", shape="shape"),
+    "tiled grid": _kind(TiledGrid, low_m="low_m", high_m="high_m", shape="shape", tiles="tiles"),
     "trust": _kind(
         Trust, scale="scale", error_floor_m="error_floor_m", reduced_chi2="reduced_chi2"
     ),

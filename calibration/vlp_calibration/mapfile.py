@@ -52,6 +52,15 @@ class StoredMap:
                 return f"{name} changed in the site file after the map was fitted"
         return None
 
+    def moved_leds(self, site: Site) -> list[str]:
+        """Those that had places at the fit, and now have others in the site file."""
+        moved = []
+        for led in site.without_disabled().leds:
+            then_m = json.loads(self.inputs.get(f"LED {led.id}", "[]"))[:-2]
+            if then_m and led.places_m and then_m != [*chain(*led.places_m)]:
+                moved.append(led.id)
+        return moved
+
 
 def save_map(
     state_dir: Path,

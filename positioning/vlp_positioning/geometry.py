@@ -16,7 +16,6 @@ Mask = NDArray[np.bool_]
 Pair = tuple[float, float]
 Triple = tuple[float, float, float]
 Method = Literal["da-nls", "nls", "fingerprint"]
-Model = Literal["auto", "knn", "svr", "kappa", "gp"]
 
 ROUNDING = 1e-6  # boards send 32-bit floats, so a reading at a limit may miss it by this fraction
 _ON_EDGE_M = 1e-9  # a point on a slanted edge may be rounded to either side of it
@@ -175,7 +174,7 @@ class Settings:
     """The `[positioning]` section of a site file."""
 
     method: Method = "da-nls"
-    model: Model = "auto"
+    model: str = "auto"
     k: int = 3
     tracking: bool = True
 

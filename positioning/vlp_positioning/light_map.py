@@ -33,21 +33,26 @@ class Trust:
 
 @dataclass(frozen=True, eq=False)
 class Validation:
-    """Each survey point, located by a map fitted without it.
+    """Each survey point, located by a map fitted without it and its stretch of a drive.
 
-    `errors_m` is (points,). `residuals` is (points, LEDs), in sigmas, NaN for a missing reading.
+    `errors_m` is (points,), and NaN for one that was not tried: a large survey is sampled.
+    `residuals` is (points, LEDs), in sigmas, and NaN for a missing reading.
     """
 
     errors_m: Floats
     residuals: Floats
 
     @property
+    def tried(self) -> int:
+        return int(np.count_nonzero(~np.isnan(self.errors_m)))
+
+    @property
     def median_m(self) -> float:
-        return float(np.median(self.errors_m))
+        return float(np.nanmedian(self.errors_m))
 
     @property
     def p90_m(self) -> float:
-        return float(np.quantile(self.errors_m, 0.9))
+        return float(np.nanquantile(self.errors_m, 0.9))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +60,7 @@ class LightMap:
     """All that locating needs, fitted from a survey.
 
     Every frame is judged against `light`. That also gives the position, unless `paper` holds one
-    of the paper's methods. `outlook` is the predicted error, which `expected_error_m` and
+    of the paper's methods. `predicted_error` is what `expected_error_m` and
     `noise_share_at` read. `led_ids` leaves out the LEDs that were disabled.
     """
 
@@ -67,9 +72,11 @@ class LightMap:
     noise_law: str
     light: Light
     trust: Trust
-    outlook: Raster
+    predicted_error: Raster
     paper: PaperMethod | None
     validation: Validation | None
+
+    outlook = property(lambda self: self.predicted_error)  # An earlier name, which scripts may use.
 
     def expected_rss(self, points_m: ArrayLike) -> Floats:
         """What the board should report at (x, y) points, shape (points, LEDs)."""
@@ -79,11 +86,12 @@ class LightMap:
 
     def expected_error_m(self, points_m: ArrayLike) -> Floats:
         """The median error of one fix at (x, y) points, shape (points,)."""
-        return self.outlook.at(_as_points(points_m))[:, 0]
+        return self.predicted_error.at(_as_points(points_m))[:, 0]
 
     def noise_share_at(self, x_m: float, y_m: float) -> float:
         """The share of a fix's variance that is new in every frame, at a place in the site."""
-        return self.outlook.values.item(self.outlook.grid.nearest_to(x_m, y_m), 1)
+        raster = self.predicted_error
+        return raster.values.item(raster.grid.nearest_to(x_m, y_m), 1)
 
     def for_site(self, site: Site) -> Self:
         """The map of the site's enabled LEDs, in the site's order."""

@@ -136,7 +136,7 @@ def test_points_are_suggested_apart_from_each_other_where_there_are_none(clean):
     first, second, *_ = np.array(review.suggestions_m)
     assert all(4.5 < x_m < 6 for x_m in (first[0], second[0]))
     assert np.linalg.norm(first - second) > 1.5
-    assert "of the site is over 1.5 m from any point" in review.verdict
+    assert "of the site is not surveyed, most of all within x = 4." in review.verdict
 
 
 @pytest.mark.parametrize(

@@ -1,167 +1,158 @@
-"""Physics first: a Lambertian beam fitted to each LED's readings.
+"""Physics first: each lamp's light as a Lambertian beam.
 
 A beam is `peak × ((1 + d²/height²)^-falloff + glow)`, where d is the distance along the floor
 from its centre. `falloff` is (order + 3) / 2, and `glow` stands for light scattered by the room.
+
+Where lamps share a frequency their beams add. Those have no glow, and end some way from the lamp,
+so that the light at a place takes as long to find in a building as in a room.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import least_squares
 
-from vlp_positioning.geometry import Floats, Led, Site
+from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.beams import Beams
+from vlp_positioning.maps.raster import Indices
 
 # The columns of a beam's parameters. Those that must stay positive are logarithms.
 PEAK, FALLOFF, X, Y, HEIGHT, GLOW = range(6)
-_SHAPE = [FALLOFF, HEIGHT, GLOW]
 
-# How far a beam may lie from what the site file says, if it gives a position and if not; and
-# how far its shape may then lie from that of the other LEDs, which are mostly of one make.
-# Those of x and y are in heights.
-_PLACED_SD = np.array([3.0, 0.5, 0.045, 0.045, 0.05, 0.05])
-_UNPLACED_SD = np.array([3.0, 0.3, 0.7, 0.7, 0.5, 0.05])
-_SIBLING_SD = np.array([0.1, 0.05, 0.005])
+_REACH_DROPS = 8.0  # this many heights from a lamp, its light has fallen to 1 part in 4,000
+_LARGEST_LOG = 20.0  # keeps a wild step of a solver from overflowing
+_BLOCK_DROPS = 4.0  # places this near each other are lit by much the same lamps
 
-_USUAL_HEIGHT_M = 2.2
-_HEIGHTS_M = (0.1, 40.0)  # one given outside these is a slip of the pen
-_PASSES = 3
-_MOST_POINTS = 1000
-_DIM = 0.01  # of the brightest readings: below this, noise no longer shrinks with the signal
+
+class BeamLight(NamedTuple):
+    """What the beams give at some places, each (places, LEDs) or one LED's column of that.
+
+    Lamps on separate crystals drift in and out of step, and a reading swings with them. Its
+    variance is then about half of `beating`, the summed squares of all but the brightest lamp.
+    """
+
+    rss: Floats
+    beating: Floats
+
+    def pick(self, rows: Indices | slice, led: int | slice = slice(None)) -> "BeamLight":
+        return BeamLight(self.rss[rows, led], self.beating[rows, led])
 
 
 @dataclass(frozen=True, eq=False)
 class BeamFit:
-    """`parameters` and their prior `sd` are (LEDs, 6)."""
+    """`parameters` and their prior `sd` are (lamps, 6). `led` is each lamp's column, ascending."""
 
     parameters: Floats
     sd: Floats
+    led: Indices
 
     @property
-    def peaks(self) -> Floats:
-        return np.exp(self.parameters[:, PEAK])
+    def leds(self) -> int:
+        return int(self.led[-1]) + 1
 
     @property
-    def height_m(self) -> float:
+    def drop_m(self) -> float:
         """The usual height above the receiver, which sets the scale of every feature of the map."""
         return float(np.exp(np.median(self.parameters[:, HEIGHT])))
 
+    def peak(self, led: int) -> float:
+        return float(np.exp(np.median(self.parameters[self.led == led, PEAK])))
+
     def lamps(self, unit: float) -> Beams:
         """The direct light alone, in the board's units of RSS."""
-        leds = len(self.parameters)
-        falloff, drop_m = np.exp(self.parameters[:, [FALLOFF, HEIGHT]]).T
+        peak, falloff, drop_m = _positives(self.parameters)
         centre_m = self.parameters[:, [X, Y]]
-        return Beams(leds, np.arange(leds), centre_m, drop_m, 2 * falloff - 3, unit * self.peaks)
+        return Beams(self.leds, self.led, centre_m, drop_m, 2 * falloff - 3, unit * peak)
 
-    def at(self, points_m: Floats) -> Floats:
-        """RSS, shape (points, LEDs)."""
-        return np.column_stack([beam_with_slopes(beam, points_m)[0] for beam in self.parameters])
+    def at(self, points_m: Floats) -> BeamLight:
+        light = BeamLight(*np.zeros((2, len(points_m), self.leds)))
+        blocks = list(_blocks(points_m, _BLOCK_DROPS * self.drop_m))
+        for led in range(self.leds):
+            beams = self.parameters[self.led == led]
+            if len(beams) == 1:
+                light.rss[:, led] = _direct(beams, points_m)[0][0]
+                light.rss[:, led] += self.peak(led) * beams[0, GLOW]
+                continue
+            for rows in blocks:
+                each = shared_light(beams, points_m[rows])
+                light.rss[rows, led] = each.sum(axis=0)
+                each *= each
+                light.beating[rows, led] = each.sum(axis=0) - each.max(axis=0, initial=0)
+        return light
 
-    def with_leeway(self, led: int, points_m: Floats) -> tuple[Floats, Floats]:
-        """One LED's RSS, and how it moves with one prior sd of each parameter: (points, 6)."""
-        rss, slopes = beam_with_slopes(self.parameters[led], points_m)
-        return rss, slopes * self.sd[led]
+    def lamps_near(self, led: int, points_m: Floats, reach_drops: float) -> Indices:
+        """The rows of the LED's only lamp, or of those among several that are near the points."""
+        lamps = np.flatnonzero(self.led == led)
+        if len(lamps) == 1:
+            return lamps
+        return lamps[_drops_away(self.parameters[lamps], points_m) < reach_drops]
 
-
-def fit_beams(site: Site, points_m: Floats, rss: Floats, floor: float) -> BeamFit:
-    """`rss` is NaN where missing, and like `floor` in a unit that makes bright readings about 1."""
-    chosen = np.random.default_rng(0).permutation(len(points_m))[:_MOST_POINTS]
-    readings = []
-    for column in rss.T:
-        known = np.isfinite(column)
-        rows = chosen[known[chosen]] if known[chosen].any() else np.flatnonzero(known)
-        readings.append(_Readings(points_m[rows], column[rows], floor))
-
-    guesses = [each.guess(led, site) for each, led in zip(readings, site.leds, strict=True)]
-    given, sd = (np.array(part) for part in zip(*guesses, strict=True))
-    means, beams, scatter = given.copy(), given.copy(), 0.03
-    for _ in range(_PASSES):
-        for led, each in enumerate(readings):
-            beams[led] = each.fit(beams[led], means[led], sd[led], scatter)
-        misses = np.concatenate(
-            [each.lit_misses(b) for each, b in zip(readings, beams, strict=True)]
-        )
-        scatter = max(1.7 * float(np.median(np.abs(misses))), 1e-3)
-        means[:, _SHAPE] = given[:, _SHAPE] + np.median((beams - given)[:, _SHAPE], axis=0)
-        sd[:, _SHAPE] = _SIBLING_SD
-    return BeamFit(beams, np.minimum(sd, 0.5))
-
-
-@dataclass(frozen=True, eq=False)
-class _Readings:
-    """One LED's column of the survey."""
-
-    points_m: Floats
-    rss: Floats
-    floor: float
-
-    def guess(self, led: Led, site: Site) -> tuple[Floats, Floats]:
-        """A beam from the site file and the brightest readings, and how far off it may be."""
-        peak = math.log(max(self.rss.max(), _DIM / 10))
-        falloff = math.log(((1.0 if led.order is None else led.order) + 3) / 2)
-        x_m, y_m, z_m = led.position_m or (*self._brightest_m(), math.nan)
-        height_m, sd = z_m - site.receiver.height_m, _PLACED_SD.copy()
-        if not _HEIGHTS_M[0] < height_m < _HEIGHTS_M[1]:
-            height_m, sd = min(_USUAL_HEIGHT_M, max(site.high_m - site.low_m)), _UNPLACED_SD.copy()
-        sd[[X, Y]] *= height_m
-        return np.array([peak, falloff, x_m, y_m, math.log(height_m), 0]), sd
-
-    def fit(self, start: Floats, mean: Floats, sd: Floats, scatter: float) -> Floats:
-        """The beam under a heavy-tailed loss, which also lets it leave a wrongly given position."""
-
-        def misses(beam: Floats) -> Floats:
-            return np.concatenate([self._misses(beam)[0] / scatter, (beam - mean) / sd])
-
-        def slopes(beam: Floats) -> Floats:
-            return np.vstack([self._misses(beam)[1] / scatter, np.diag(1 / sd)])
-
-        starts = [start]
-        if math.dist(start[[X, Y]], self._brightest_m()) > math.exp(start[HEIGHT]) / 2:
-            starts.append(mean.copy())
-            starts[1][[X, Y]] = self._brightest_m()
-        fits = [
-            least_squares(
-                misses, each, slopes, loss="cauchy", f_scale=2.5, x_scale=sd, ftol=1e-3, max_nfev=40
-            )
-            for each in starts
-        ]
-        best: Floats = min(fits, key=lambda fit: fit.cost).x
-        return best
-
-    def lit_misses(self, beam: Floats) -> Floats:
-        return self._misses(beam)[0][self.rss > self.floor]
-
-    def _misses(self, beam: Floats) -> tuple[Floats, Floats]:
-        """Compared as square roots, which suits constant and proportional noise passably."""
-        expected, slopes = beam_with_slopes(beam, self.points_m)
-        lowest = max(self.floor, -_DIM / 2)
-        hidden = (self.rss <= lowest) & (expected <= lowest)
-        root = np.sqrt(np.maximum(expected, -_DIM / 2) + _DIM)
-        misses = root - np.sqrt(np.maximum(self.rss, lowest) + _DIM)
-        return misses * ~hidden, slopes * (~hidden / (2 * root))[:, None]
-
-    def _brightest_m(self) -> Floats:
-        rows = np.argsort(self.rss)[-max(3, len(self.rss) // 100) :]
-        weights = np.maximum(self.rss[rows], _DIM / 10) ** 2
-        centre_m: Floats = weights @ self.points_m[rows] / weights.sum()
-        return centre_m
+    def leeway(self, lamps: Indices, points_m: Floats) -> Floats:
+        """How the light moves with one prior sd of each parameter, shape (points, 6 × lamps)."""
+        slopes = _with_slopes(self.parameters[lamps], points_m)[1]
+        return slopes * self.sd[lamps].ravel()
 
 
 def beam_with_slopes(beam: Floats, points_m: Floats) -> tuple[Floats, Floats]:
-    """RSS (points,) and its slopes by the parameters (points, 6)."""
-    peak, falloff, height_m = np.exp(np.clip(beam[[PEAK, FALLOFF, HEIGHT]], -20, 20))
-    along_x, along_y = ((points_m - beam[[X, Y]]) / height_m).T
-    reach = along_x**2 + along_y**2
-    direct = peak * (1 + reach) ** -falloff
-    rss = direct + peak * beam[GLOW]
-    steepness = 2 * falloff * direct / (1 + reach)
-    slopes = [
-        rss,
-        -falloff * np.log1p(reach) * direct,
-        steepness * along_x / height_m,
-        steepness * along_y / height_m,
-        steepness * reach,
-        np.full_like(rss, peak),
-    ]
-    return rss, np.array(slopes).T
+    """One beam's RSS (points,) and its slopes by the parameters (points, 6)."""
+    rss, slopes = _with_slopes(beam[None], points_m)
+    return rss[0], slopes
+
+
+def shared_with_slopes(beams: Floats, points_m: Floats) -> tuple[Floats, Floats]:
+    """The sum of beams that share a frequency, and its slopes, less those of their fading out."""
+    return shared_light(beams, points_m).sum(axis=0), _with_slopes(beams, points_m)[1]
+
+
+def shared_light(beams: Floats, points_m: Floats) -> Floats:
+    """The RSS of each of the beams that reach the points, shape (some of the beams, points)."""
+    rss, away = _direct(beams[_drops_away(beams, points_m) < _REACH_DROPS], points_m)
+    faded: Floats = rss * np.square(np.maximum(1 - np.square(away / _REACH_DROPS**2), 0))
+    return faded
+
+
+def _positives(beams: Floats) -> Floats:
+    """The peaks, falloffs and heights."""
+    logs = np.clip(beams[:, [PEAK, FALLOFF, HEIGHT]], -_LARGEST_LOG, _LARGEST_LOG)
+    return np.exp(logs).T
+
+
+def _direct(beams: Floats, points_m: Floats) -> tuple[Floats, Floats]:
+    """The RSS without the glow, and d²/height², each of shape (beams, points)."""
+    peak, falloff, height_m = _positives(beams)[..., None]
+    away = np.square(points_m[:, 0] - beams[:, [X]]) + np.square(points_m[:, 1] - beams[:, [Y]])
+    away /= height_m**2
+    return peak * (1 + away) ** -falloff, away
+
+
+def _with_slopes(beams: Floats, points_m: Floats) -> tuple[Floats, Floats]:
+    """Each beam's RSS (beams, points), and the slopes of their sum (points, 6 × beams)."""
+    peak, falloff, height_m = _positives(beams)[..., None]
+    direct, away = _direct(beams, points_m)
+    steepness = 2 * falloff * direct / (1 + away)
+    slopes = np.empty((len(beams), 6, len(points_m)))
+    slopes[:, PEAK] = rss = direct + peak * beams[:, [GLOW]]
+    slopes[:, FALLOFF] = -falloff * np.log1p(away) * direct
+    slopes[:, X] = steepness * (points_m[:, 0] - beams[:, [X]]) / height_m**2
+    slopes[:, Y] = steepness * (points_m[:, 1] - beams[:, [Y]]) / height_m**2
+    slopes[:, HEIGHT] = steepness * away
+    slopes[:, GLOW] = peak
+    return rss, slopes.reshape(-1, len(points_m)).T
+
+
+def _drops_away(beams: Floats, points_m: Floats) -> Floats:
+    """From each beam to the box that holds the points, in its own heights."""
+    centres_m = beams[:, [X, Y]]
+    inside_m = np.clip(centres_m, points_m.min(axis=0), points_m.max(axis=0))
+    away: Floats = np.hypot(*(centres_m - inside_m).T) / _positives(beams)[2]
+    return away
+
+
+def _blocks(points_m: Floats, side_m: float) -> Iterator[Indices]:
+    """The rows of the points, square by square."""
+    column, row = ((points_m - points_m.min(axis=0)) // side_m).T
+    squares = column * math.ceil(row.max() + 1) + row
+    order = np.argsort(squares, kind="stable")
+    yield from np.split(order, np.flatnonzero(np.diff(squares[order])) + 1)

@@ -1,51 +1,55 @@
 """The `gp` light map: beams, a learned correction, and how far a live frame strays from both."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from vlp_calibration.fitting.beams import fit_beams
+from vlp_calibration.fitting.beams import BeamLight
 from vlp_calibration.fitting.coverage import beyond_survey
-from vlp_calibration.fitting.process import Process
-from vlp_calibration.fitting.sensor import SensorNoise
-from vlp_positioning.geometry import ROUNDING, Floats, Site
+from vlp_calibration.fitting.grids import grids_around, light_raster
+from vlp_calibration.fitting.heights import carrying_variance
+from vlp_calibration.fitting.kernel import growth_terms
+from vlp_calibration.fitting.pooling import Pools
+from vlp_calibration.fitting.process import Prediction
+from vlp_calibration.fitting.regression import Regression
+from vlp_calibration.fitting.scatter import VarianceFactor
+from vlp_positioning.geometry import Floats, Mask, Site
 from vlp_positioning.maps.light import Light
-from vlp_positioning.maps.raster import Grid, Raster
+from vlp_positioning.maps.raster import Raster
 from vlp_positioning.survey import Survey
 
-_NODES_PER_HEIGHT = 50
-_MOST_NODES = 40_000
-_MOST_VALUES = 2_000_000
-_NODES_PER_ROUGH_NODE = 6
+_MOST_POINTS_TO_REFIT = 12  # twice a beam's parameters
+# A robot that passes again over a surveyed point does not read the same: its height, tilt and
+# shadow differ. So this share of the variance that points had when left out is kept everywhere.
+_NUGGET = 0.25
+_DIM_QUANTILE = 0.25  # of an LED's readings: their noise is taken for that of the dark
 
-_MOST_POINTS_TO_REFIT = 12
-_ABSURD = 1e3
+# No fit can show what happens past the outermost points, and near a wall its reflection changes
+# quickly. So the light may be off by this share for each height of the lamps, up to a limit.
 _RIM_SLOPE = 0.12
 _MOST_RIM_SHARE = 0.02
-
-_NEIGHBOURS = 12
-_TRUST_IN_KERNEL = 6.0  # in neighbours
-_TRUST_IN_SIBLINGS = 20.0  # in readings
-_WORST_SQUARE = 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class LeftOut:
-    """Each survey reading against a map fitted without its point. All are (points, LEDs).
+    """Each survey reading against a map fitted without the points around it: (points, LEDs).
 
     `misses` should scatter by `sd`. Where a reading is missing both are NaN; where it is at the
     floor as expected, the miss is zero. A live frame, being no average, has `extra_sd` on top.
+    The points of one of the `areas` were left out together. `map_share` is the usual share of a
+    miss's variance that is the map's, and not noise.
     """
 
     misses: Floats
     sd: Floats
     extra_sd: Floats
+    areas: Pools
+    map_share: float
 
 
 @dataclass(frozen=True, eq=False)
-class GpFit:
+class FittedLight:
     """`sensor_sd` is the part of the light's `sd` that is known to be new in every frame."""
 
     light: Light
@@ -54,121 +58,101 @@ class GpFit:
     noise_law: str
 
 
-def raster_grid(site: Site, drop_m: float) -> Grid:
-    """Fine enough that interpolation adds no error, within a fixed allowance of memory."""
-    wanted = np.prod((site.high_m - site.low_m) * _NODES_PER_HEIGHT / drop_m)
-    nodes = np.clip(wanted, 2500, min(_MOST_NODES, _MOST_VALUES // len(site.leds)))
-    return Grid.over(site.low_m, site.high_m, int(nodes))
-
-
-def fit_gp(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpFit:
-    gp = _fit(site, survey, progress)
-    if len(survey) > _MOST_POINTS_TO_REFIT:
-        return gp
-    # So few points leave the beams leaning on each one, and the usual short cut flatters them.
-    misses, sd = np.empty((2, *survey.rss.shape))
-    for row, point_m in enumerate(survey.points_m[:, None]):
-        light = _fit(site, survey.select(np.arange(len(survey)) != row), lambda done: None).light
-        misses[row], sd[row] = survey.rss[row] - light.rss.at(point_m), light.sd.at(point_m)
-    seen = np.isfinite(gp.left_out.sd)
-    left_out = replace(
-        gp.left_out,
-        misses=np.where(seen, misses, gp.left_out.misses),
-        sd=np.where(seen, sd, np.nan),
-    )
-    return replace(gp, left_out=left_out)
-
-
-def _fit(site: Site, survey: Survey, progress: Callable[[float], None]) -> GpFit:
-    unit, rss, floor = _normalised(site, survey)
-    beams = fit_beams(site, survey.points_m, rss, floor)
-    beam = beams.at(survey.points_m)
-    progress(0.1)
-
-    sensor = SensorNoise.of(site.receiver, survey, unit)
-    # A lone row may be one frame or an average of many, so its noise is left to be learned.
-    known_share = np.where(survey.frames > 1, 1 / np.maximum(survey.frames, 1), 0.0)[:, None]
-    known_variance = sensor.variance(beam) * known_share
-    hidden = (rss <= floor) & (beam <= floor)
-    process = Process(beams, survey.points_m, rss - beam, hidden, known_variance)
-    learned_noise = process.kernel.noise_variance
+def fit_gp(
+    site: Site, survey: Survey, carried_m: float, progress: Callable[[float], None]
+) -> FittedLight:
+    """The survey's readings were carried up by `carried_m` from where they were taken."""
+    regression = Regression(site, survey)
     progress(0.2)
-
-    grid = raster_grid(site, beams.height_m)
-    rough = Grid.over(site.low_m, site.high_m, len(grid) // _NODES_PER_ROUGH_NODE)
-    correction, doubt, misses, variance = process.solve(
-        grid.nodes_m(), rough.nodes_m(), lambda done: progress(0.2 + 0.8 * done)
+    beams, kernel, unit = regression.beams, regression.process.kernel, regression.unit
+    points_m, lamps = survey.points_m, beams.lamps(1.0)
+    grids = grids_around(site, points_m, beams.drop_m)
+    nodes_m, apart_m = grids.coarse.nodes_m(), regression.process.spacing.buffer_m
+    correction, unknown, predicted = regression.process.solve(
+        grids.medium.nodes_m(), nodes_m, lambda done: progress(0.2 + 0.7 * done)
     )
-    roughness = _Roughness(survey.points_m, misses**2 / variance)
+    misses, variance = _left_out(regression, predicted)
+    map_share = float(np.nanmedian(predicted.variance / variance))
+    areas = Pools(points_m, apart_m)
+    factor = VarianceFactor(areas, misses**2 / variance)
+    variance *= factor.at_own_points()
+    if len(survey) <= _MOST_POINTS_TO_REFIT:
+        misses, variance = _refitted(site, survey, regression, np.isfinite(variance))
 
-    def live_extra(light: Floats) -> Floats:
-        """The variance that a live frame has beyond what the kernel learned from the survey."""
-        known = sensor.variance(light)
-        return np.maximum(known * np.mean(known_share > 0), known - learned_noise(light))
-
-    lit = np.maximum(beams.at(rough.nodes_m()), floor)
-    scatter = (doubt + learned_noise(lit)) * roughness.at(rough.nodes_m()) + live_extra(lit)
-    scatter += (_unsurveyed(survey.points_m, rough.nodes_m(), beams.height_m) * lit) ** 2
-    dark = np.where(sensor.dark > 0, sensor.dark, learned_noise(np.quantile(beam, 0.25, axis=0)))
-    light = Light(
-        rss=Raster.of(grid, unit * (beams.at(grid.nodes_m()) + correction)),
-        sd=Raster.of(rough, unit * np.sqrt(scatter)),
-        noise_sd=unit * np.sqrt(dark),
-        drop_m=beams.height_m,
-        beams=beams.lamps(unit),
-        beyond_survey_m=beyond_survey(survey.points_m, rough, beams.height_m),
+    light = beams.at(nodes_m)
+    light = light._replace(rss=np.maximum(light.rss, regression.floor))
+    unknown += _nugget(regression, np.where(np.isnan(misses), np.nan, predicted.variance), light)
+    scatter = (unknown + kernel.noise_variance(light)) * factor.at(nodes_m)
+    scatter += regression.live_variance(light) + carrying_variance(lamps, nodes_m, carried_m)
+    scatter += np.square(_rim_share(points_m, nodes_m, beams.drop_m) * light.rss)
+    extra = regression.live_variance(regression.light) - regression.residuals.known_variance
+    extra = np.maximum(extra, 0) + carrying_variance(lamps, points_m, carried_m)
+    learned = Raster.of(grids.medium, correction)
+    return FittedLight(
+        Light(
+            rss=light_raster(
+                grids.fine, lambda at_m: unit * (beams.at(at_m).rss + learned.at(at_m))
+            ),
+            sd=Raster.of(grids.coarse, unit * np.sqrt(scatter)),
+            noise_sd=unit * np.sqrt(_dark_variance(regression)),
+            drop_m=beams.drop_m,
+            beams=beams.lamps(unit),
+            beyond_survey_m=beyond_survey(points_m, grids.coarse, beams.drop_m),
+        ),
+        Raster.of(grids.coarse, unit * np.sqrt(regression.sensor.variance(light))),
+        LeftOut(
+            misses=unit * np.where(regression.residuals.hidden, 0.0, misses),
+            sd=unit * np.sqrt(variance),
+            extra_sd=unit * np.sqrt(extra),
+            areas=areas,
+            map_share=map_share,
+        ),
+        kernel.noise_law,
     )
-    left_out = LeftOut(
-        misses=unit * np.where(hidden, 0.0, misses),
-        sd=unit * np.sqrt(variance * roughness.at_own_points()),
-        extra_sd=unit * np.sqrt(np.maximum(live_extra(beam) - known_variance, 0)),
+
+
+def _left_out(regression: Regression, predicted: Prediction) -> tuple[Floats, Floats]:
+    """Each reading's miss and its variance, which are NaN where the reading tells nothing."""
+    residuals = regression.residuals
+    noise = regression.process.kernel.noise_variance(regression.light) + residuals.known_variance
+    misses = np.where(residuals.hidden, np.nan, residuals.values - predicted.mean)
+    return misses, np.where(np.isnan(misses), np.nan, predicted.variance + noise)
+
+
+def _nugget(regression: Regression, left_out_variance: Floats, light: BeamLight) -> Floats:
+    """The variance that stays however near the survey is, where the beams give this light."""
+    beams, kernel = regression.beams, regression.process.kernel
+    peaks = np.array([beams.peak(led) for led in range(beams.leds)])
+    at_points, here = (
+        kernel.smooth_variance(growth_terms(each.rss, peaks)) for each in (regression.light, light)
     )
-    sensor_sd = Raster.of(rough, unit * np.sqrt(sensor.variance(lit)))
-    return GpFit(light, sensor_sd, left_out, process.kernel.noise_law)
+    unlearned = min(float(np.nanmedian(left_out_variance / at_points)), 1.0)
+    return _NUGGET * unlearned * here
 
 
-def _unsurveyed(points_m: Floats, nodes_m: Floats, drop_m: float) -> Floats:
-    """The share by which light may be off beyond the survey, (nodes, 1). No fit to the points can
-    show what happens out there, and close to a wall its reflection changes quickly."""
+def _refitted(
+    site: Site, survey: Survey, whole: Regression, telling: Mask
+) -> tuple[Floats, Floats]:
+    """The same the long way. A few points leave the beams leaning on each one, and the usual short
+    cut would flatter them."""
+    misses, variance = np.empty((2, *survey.rss.shape))
+    for row, point_m in enumerate(survey.points_m[:, None]):
+        rest = Regression(site, survey.select(np.arange(len(survey)) != row))
+        predicted, ratio = rest.predict(point_m, []), rest.unit / whole.unit
+        misses[row] = whole.rss[row] - ratio * predicted.mean
+        variance[row] = ratio**2 * predicted.variance
+    return np.where(telling, misses, np.nan), np.where(telling, variance, np.nan)
+
+
+def _dark_variance(regression: Regression) -> Floats:
+    dim = np.quantile(regression.light.rss, _DIM_QUANTILE, axis=0)
+    learned = regression.process.kernel.noise_variance(BeamLight(dim, np.zeros_like(dim)))
+    return np.where(regression.sensor.dark > 0, regression.sensor.dark, learned)
+
+
+def _rim_share(points_m: Floats, nodes_m: Floats, drop_m: float) -> Floats:
+    """Shape (nodes, 1)."""
     inside_m = np.clip(nodes_m, points_m.min(axis=0), points_m.max(axis=0))
     beyond_m = np.linalg.norm(nodes_m - inside_m, axis=1, keepdims=True)
     share: Floats = np.minimum(_RIM_SLOPE * beyond_m / drop_m, _MOST_RIM_SHARE)
     return share
-
-
-def _normalised(site: Site, survey: Survey) -> tuple[float, Floats, float]:
-    """A unit that makes bright readings about 1, so that constants suit every board; then the
-    readings and the floor in that unit."""
-    brightest = np.nanmax(survey.rss, axis=0)
-    unit = float(np.quantile(brightest[brightest > 0], 0.75, method="lower"))
-    floor = -np.inf if site.receiver.floor is None else site.receiver.floor / unit
-    rss = np.clip(survey.rss / unit, -_ABSURD, _ABSURD)
-    rss[np.isclose(rss, floor, rtol=ROUNDING, atol=0) | (rss < floor)] = floor
-    return unit, rss, floor
-
-
-class _Roughness:
-    """A factor on the variance where the kernel's is wrong: a noisy LED, the edge of a shadow.
-
-    `squares` (points, LEDs) are the leave-one-out misses, in squared sigmas.
-    """
-
-    def __init__(self, points_m: Floats, squares: Floats) -> None:
-        self._points_m, self._tree = points_m, KDTree(points_m)
-        self._seen = np.isfinite(squares)
-        squares = np.where(self._seen, np.minimum(squares, _WORST_SQUARE), 0.0)
-        usual = np.minimum(squares, 9).sum(axis=0) + _TRUST_IN_SIBLINGS
-        self._of_led = usual / (self._seen.sum(axis=0) + _TRUST_IN_SIBLINGS)
-        self._squares = squares / self._of_led
-
-    def at(self, places_m: Floats, skip: int = 0) -> Floats:
-        ranks = np.arange(skip, min(_NEIGHBOURS + skip, len(self._points_m))) + 1
-        apart_m, nearest = self._tree.query(places_m, ranks)
-        weights = 1 - (apart_m / (apart_m[:, -1:] + 1e-9)) ** 2
-        total = np.einsum("nk,nkl->nl", weights, self._squares[nearest]) + _TRUST_IN_KERNEL
-        count = np.einsum("nk,nkl->nl", weights, self._seen[nearest]) + _TRUST_IN_KERNEL
-        factor: Floats = self._of_led * total / count
-        return factor
-
-    def at_own_points(self) -> Floats:
-        return self.at(self._points_m, skip=1)

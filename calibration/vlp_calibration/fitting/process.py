@@ -1,117 +1,178 @@
-"""A Gaussian process per LED on what its beam misses, solved tile by tile."""
+"""A Gaussian process per LED on what its beams miss, solved tile by tile."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from vlp_calibration.fitting.beams import BeamFit
-from vlp_calibration.fitting.kernel import Kernel, Places, Sample, learn_kernel, likeness
+from vlp_calibration.fitting.beams import BeamFit, BeamLight
+from vlp_calibration.fitting.coverage import spacing_of
+from vlp_calibration.fitting.kernel import (
+    Kernel,
+    Places,
+    Posterior,
+    Residuals,
+    correlations,
+    growth_terms,
+    learn_kernel,
+)
+from vlp_calibration.fitting.pooling import Pools
 from vlp_calibration.fitting.tiles import Tile, cut_tiles
-from vlp_positioning.geometry import Floats, Mask
+from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.raster import Indices
 
+_LEEWAY_DROPS = 3.0  # a beam further away than this has fallen to 1%
+
+# These bound the time and the memory, and cost no accuracy that can be measured.
 _MOST_SAMPLES = 32
 _MOST_SAMPLE_POINTS = 120
+_MOST_REWEIGHINGS = 4
+_MOST_LEFT_OUT = 60
 _NODES_AT_ONCE = 512
 
 
+class Prediction(NamedTuple):
+    """The correction to the beams and its variance, each (places, LEDs). Noise is not in it."""
+
+    mean: Floats
+    variance: Floats
+
+
 class Process:
-    """`misses` of the beams are (points, LEDs), and NaN where a reading is missing.
-
-    `hidden` marks those where reading and beam are both at the floor. `known_variance` is the part
-    of the noise that need not be learned.
-    """
-
-    def __init__(
-        self, beams: BeamFit, points_m: Floats, misses: Floats, hidden: Mask, known_variance: Floats
-    ) -> None:
-        self._beams, self._points_m = beams, points_m
-        self._misses, self._hidden, self._known_variance = misses, hidden, known_variance
-        self._seen = np.isfinite(misses) & ~hidden
-        self._tiles = cut_tiles(points_m)
+    def __init__(self, beams: BeamFit, points_m: Floats, residuals: Residuals) -> None:
+        self._beams = beams
+        self.spacing = spacing_of(points_m, beams.drop_m)
+        self._pools = Pools(points_m, self.spacing.pool_m)
+        self._points_m = self._pools.centres_m
+        self._light = beams.at(self._points_m)
+        self._residuals = _pooled(self._pools, residuals)
+        self._tiles = cut_tiles(self._points_m)
         self.kernel: Kernel = learn_kernel(self._samples_to_learn_from())
 
     def solve(
-        self, mean_at_m: Floats, variance_at_m: Floats, progress: Callable[[float], None]
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """The correction and its variance at the places asked for, then each survey reading's
-        leave-one-out miss and its variance, which are NaN where the reading tells nothing."""
-        mean = _Blend(self._beams, mean_at_m, Sample.mean_at)
-        variance = _Blend(self._beams, variance_at_m, Sample.variance_at)
-        left_out = np.empty((2, *self._misses.shape))
+        self,
+        mean_at_m: Floats,
+        variance_at_m: Floats,
+        progress: Callable[[float], None],
+    ) -> tuple[Floats, Floats, Prediction]:
+        """The correction and its variance at the places asked for. Then the prediction at each
+        survey point, made without it and without every other within its buffer."""
+        buffer_m = self.spacing.buffer_m
+        mean = _Blend(self._beams, mean_at_m, Posterior.mean_at)
+        variance = _Blend(self._beams, variance_at_m, Posterior.variance_at)
+        left_out = np.empty((2, *self._light.rss.shape))
         for number, tile in enumerate(self._tiles, start=1):
-            samples = self._conditioned(tile)
-            mean.add(tile, self._points_m[tile.rows], samples)
-            variance.add(tile, self._points_m[tile.rows], samples)
-            own = np.isin(tile.rows, tile.own)
-            for led, sample in enumerate(samples):
-                left_out[0, tile.rows[own], led] = sample.left_out_misses[own]
-                left_out[1, tile.rows[own], led] = sample.left_out_variance[own]
+            patch = self._patch(tile.rows)
+            mean.add(tile, patch)
+            variance.add(tile, patch)
+            ranks = np.arange(min(_MOST_LEFT_OUT, len(tile.rows))) + 1
+            apart_m, rows = KDTree(patch.points_m).query(self._points_m[tile.own], ranks)
+            most = (apart_m <= buffer_m).sum(axis=1).max()
+            for led, posterior in enumerate(patch.posteriors):
+                without = apart_m[:, :most] <= buffer_m
+                left_out[:, tile.own, led] = posterior.left_out(rows[:, :most], without)
             progress(number / len(self._tiles))
-        left_out[:, ~self._seen] = np.nan
-        return mean.values(), variance.values(), left_out[0], left_out[1]
+        return mean.values(), variance.values(), Prediction(*left_out[:, self._pools.of_point])
 
-    def _samples_to_learn_from(self) -> list[Sample]:
+    def predict(self, places_m: Floats, without: list[int], points: int) -> Prediction:
+        """At some places near each other, from so many survey points around them, but these."""
+        others = np.delete(np.arange(len(self._points_m)), self._pools.of_point[without])
+        apart_m = np.hypot(*(self._points_m[others] - places_m.mean(axis=0)).T)
+        patch = self._patch(others[np.argsort(apart_m)[:points]])
+        light = self._beams.at(places_m)
+        methods = Posterior.mean_at, Posterior.variance_at
+        return Prediction(*(patch.predict(method, places_m, light) for method in methods))
+
+    def _samples_to_learn_from(self) -> list[Posterior]:
         """A bounded number of them, favouring bright places: in a hall most readings are dim."""
         random = np.random.default_rng(0)
-        beam = self._beams.at(self._points_m)
+        seen = np.isfinite(self._residuals.values) & ~self._residuals.hidden
         choices = []
         for tile in self._tiles:
-            for led, seen in enumerate(self._seen[tile.own].T):
-                if seen.any():
-                    rows = random.permutation(tile.own[seen])[:_MOST_SAMPLE_POINTS]
-                    brightness = np.sqrt(np.abs(beam[rows, led]).sum())
+            for led, has_reading in enumerate(seen[tile.own].T):
+                if has_reading.any():
+                    rows = random.permutation(tile.own[has_reading])[:_MOST_SAMPLE_POINTS]
+                    brightness = np.sqrt(np.abs(self._light.rss[rows, led]).sum())
                     choices.append((brightness / random.exponential(), led, rows))
         choices.sort(key=lambda choice: -choice[0])
         return [
-            self._sample(led, rows, self._likeness(rows))
+            self._posterior(led, rows, self._correlation(rows))[0]
             for _, led, rows in choices[:_MOST_SAMPLES]
         ]
 
-    def _conditioned(self, tile: Tile) -> list[Sample]:
-        alike = self._likeness(tile.rows)
-        samples = [self._sample(led, tile.rows, alike) for led in range(self._seen.shape[1])]
-        for sample in samples:
-            sample.condition(self.kernel)
-            for _ in range(4):
-                if sample.reweigh():
-                    sample.condition(self.kernel)
-        return samples
+    def _patch(self, rows: Indices) -> "_Patch":
+        correlation = self._correlation(rows)
+        each = [self._posterior(led, rows, correlation) for led in range(self._beams.leds)]
+        for posterior, _ in each:
+            posterior.condition(self.kernel)
+            for _ in range(_MOST_REWEIGHINGS):
+                if posterior.reweigh():
+                    posterior.condition(self.kernel)
+        return _Patch(self._beams, self._points_m[rows], *zip(*each, strict=True))
 
-    def _likeness(self, rows: Indices) -> Floats:
-        return likeness(self._points_m[rows], self._points_m[rows], self._beams.height_m)
+    def _correlation(self, rows: Indices) -> Floats:
+        return correlations(self._points_m[rows], self._points_m[rows], self._beams.drop_m)
 
-    def _sample(self, led: int, rows: Indices, alike: Floats) -> Sample:
-        places = Places.of(self._beams, led, self._points_m[rows])
-        cells = rows, led
-        return Sample(
-            places, self._misses[cells], self._hidden[cells], self._known_variance[cells], alike
-        )
+    def _posterior(self, led: int, rows: Indices, correlation: Floats) -> tuple[Posterior, Indices]:
+        """And the lamps whose beams it may bend."""
+        points_m = self._points_m[rows]
+        lamps = self._beams.lamps_near(led, points_m, _LEEWAY_DROPS)
+        places = _places(self._beams, led, lamps, points_m, self._light.pick(rows, led))
+        return Posterior(places, self._residuals.pick(rows, led), correlation), lamps
+
+
+def _pooled(pools: Pools, residuals: Residuals) -> Residuals:
+    values, hidden, known_variance, _ = residuals
+    telling = np.where(hidden, np.nan, values)
+    counts = pools.counts(telling)
+    all_hidden = (counts == 0) & (pools.counts(values) > 0)
+    share = 1 / np.maximum(counts, 1)
+    means = np.where(all_hidden, pools.means(values), pools.means(telling))
+    return Residuals(means, all_hidden, pools.means(known_variance) * share, share)
+
+
+def _places(beams: BeamFit, led: int, lamps: Indices, points_m: Floats, light: BeamLight) -> Places:
+    return Places(light, growth_terms(light.rss, beams.peak(led)), beams.leeway(lamps, points_m))
+
+
+_Method = Callable[[Posterior, Places, Floats], Floats]
+
+
+class _Patch(NamedTuple):
+    """Every LED's posterior and its `lamps`, given the same points."""
+
+    beams: BeamFit
+    points_m: Floats
+    posteriors: tuple[Posterior, ...]
+    lamps: tuple[Indices, ...]
+
+    def predict(self, method: _Method, places_m: Floats, light: BeamLight) -> Floats:
+        correlation = correlations(places_m, self.points_m, self.beams.drop_m)
+        columns = []
+        for led, (posterior, lamps) in enumerate(zip(self.posteriors, self.lamps, strict=True)):
+            places = _places(self.beams, led, lamps, places_m, light.pick(slice(None), led))
+            columns.append(method(posterior, places, correlation))
+        return np.column_stack(columns)
 
 
 class _Blend:
     """The weighted mean of what the tiles predict at some nodes."""
 
-    def __init__(
-        self, beams: BeamFit, nodes_m: Floats, predict: Callable[[Sample, Places, Floats], Floats]
-    ) -> None:
-        self._beams, self._nodes_m, self._predict = beams, nodes_m, predict
-        self._total = np.zeros((len(nodes_m), len(beams.peaks)))
+    def __init__(self, beams: BeamFit, nodes_m: Floats, method: _Method) -> None:
+        self._nodes_m, self._light, self._method = nodes_m, beams.at(nodes_m), method
+        self._total = np.zeros((len(nodes_m), beams.leds))
         self._weight = np.zeros(len(nodes_m))
 
-    def add(self, tile: Tile, points_m: Floats, samples: list[Sample]) -> None:
-        weight = tile.weight(self._nodes_m)
-        self._weight += weight
-        reached = np.flatnonzero(weight)
+    def add(self, tile: Tile, patch: _Patch) -> None:
+        reached, weights = tile.weights(self._nodes_m)
+        self._weight[reached] += weights
         for start in range(0, len(reached), _NODES_AT_ONCE):
-            nodes = reached[start : start + _NODES_AT_ONCE]
-            nodes_m = self._nodes_m[nodes]
-            alike = likeness(nodes_m, points_m, self._beams.height_m)
-            predictions = [
-                self._predict(sample, Places.of(self._beams, led, nodes_m), alike)
-                for led, sample in enumerate(samples)
-            ]
-            self._total[nodes] += (weight[nodes] * predictions).T
+            part = slice(start, start + _NODES_AT_ONCE)
+            nodes = reached[part]
+            values = patch.predict(self._method, self._nodes_m[nodes], self._light.pick(nodes))
+            self._total[nodes] += weights[part, None] * values
 
     def values(self) -> Floats:
-        return self._total / self._weight[:, None]
+        self._total /= self._weight[:, None]
+        return self._total

@@ -1,19 +1,22 @@
 """What each method needs of the site file and the survey, and what to say when it is lacking."""
 
 from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 
+from vlp_calibration.fitting.models import FINGERPRINT_MODELS, MODELS, model_names
 from vlp_positioning.errors import InputError
-from vlp_positioning.geometry import ROUNDING, Floats, Settings, Site
+from vlp_positioning.geometry import ROUNDING, Floats, Method, Settings, Site
 from vlp_positioning.survey import Survey
 
-_FEWEST_WITH_LED_POSITIONS = 4
-_FEWEST_WITHOUT = 6
-_FEWEST_READINGS = 3
-_SAME_PLACE_M = 0.01
-_THINNEST = 0.03  # the survey's spread across its longest direction, over the site's shorter side
-_LEAST_CHANGE = 0.02
+FEWEST_POINTS = 4  # three for a beam's peak, width and glow, and one to test them on
+
+_FEWEST_WITHOUT_POSITIONS = 6  # two more, for its centre
+_FEWEST_READINGS = 3  # of each LED
+_SAME_PLACE_M = 0.01  # as near as a robot can be put down
+_THINNEST = 0.03  # the survey's spread across its longest direction, over the room's shorter side
+_LEAST_CHANGE = 0.02  # of an LED's brightest reading: less is drift or noise
 
 
 def fewest_points(site: Site, settings: Settings) -> int:
@@ -21,12 +24,13 @@ def fewest_points(site: Site, settings: Settings) -> int:
     site = site.without_disabled()
     if settings.method == "nls" and given_powers(site) is not None:
         return 0
-    fewest = _FEWEST_WITH_LED_POSITIONS if has_led_positions(site) else _FEWEST_WITHOUT
-    return max(fewest, settings.k + 1) if settings.model in ("knn", "kappa") else fewest
+    fewest = FEWEST_POINTS if has_led_positions(site) else _FEWEST_WITHOUT_POSITIONS
+    model = MODELS.get(settings.model)
+    return max(fewest, settings.k + 1) if model and model.uses_k else fewest
 
 
 def has_led_positions(site: Site) -> bool:
-    return all(led.position_m is not None for led in site.leds)
+    return all(led.places_m for led in site.leds)
 
 
 def given_powers(site: Site) -> Floats | None:
@@ -50,18 +54,27 @@ def without_disabled(site: Site, survey: Survey | None) -> tuple[Site, Survey | 
 
 
 def check_settings(site: Site, settings: Settings) -> None:
+    for key, value, known in (
+        ("method", settings.method, get_args(Method)),
+        ("model", settings.model, model_names()),
+    ):
+        if value not in known:
+            raise InputError(
+                f"[positioning]: there is no {key} {value!r}. Use one of {', '.join(known)}."
+            )
     if len(site.leds) < 2:
         raise InputError("One LED cannot give a position. List at least 3 in the site file.")
-    if settings.method == "fingerprint" and settings.model in ("kappa", "gp"):
+    if settings.method == "fingerprint" and settings.model not in ("auto", *FINGERPRINT_MODELS):
         raise InputError(
             f'[positioning]: method "fingerprint" has no model "{settings.model}". '
             'Use "knn", "svr" or "auto", or method "da-nls".'
         )
-    if settings.method != "nls" and settings.model != "kappa":
+    model = MODELS.get(settings.model)
+    if settings.method != "nls" and not (model and model.needs_places):
         return
-    choice = 'method "nls"' if settings.method == "nls" else 'model "kappa"'
+    choice = 'method "nls"' if settings.method == "nls" else f'model "{settings.model}"'
     for led in site.leds:
-        if led.position_m is None or led.position_m[2] <= site.receiver.height_m:
+        if not led.places_m or min(z_m for _, _, z_m in led.places_m) <= site.receiver.height_m:
             raise InputError(
                 f"[positioning]: {choice} needs each LED's place above the photodiode, and "
                 f"{led.id} has none. Give its position_m, or use the default method and model."
@@ -70,26 +83,30 @@ def check_settings(site: Site, settings: Settings) -> None:
 
 def usable_survey(site: Site, survey: Survey | None, settings: Settings) -> Survey:
     """The survey with saturated and absurd readings made missing, if it can give a map."""
-    fewest = max(fewest_points(site, settings), _FEWEST_WITH_LED_POSITIONS)
+    fewest = max(fewest_points(site, settings), FEWEST_POINTS)
     if survey is None:
         raise InputError(
             "There is no survey to fit. Walk one with `vlpd calibrate`, "
             "or read a table with `vlpd survey import`."
         )
-    ceiling = np.inf if site.receiver.ceiling is None else site.receiver.ceiling
-    rss = np.where(
-        np.isfinite(survey.rss) & (survey.rss < ceiling * (1 - ROUNDING)), survey.rss, np.nan
-    )
-    points_m = survey.points_m[np.isfinite(rss).any(axis=1)]
+    survey = without_saturated(site, survey)
+    points_m = survey.points_m[np.isfinite(survey.rss).any(axis=1)]
     places = len(np.unique(np.round(points_m / _SAME_PLACE_M), axis=0))
     if places < fewest:
         raise InputError(
             f"The survey has too few points: {places}, and a map needs at least {fewest}. "
             "Survey more of the site; 25 points in a grid is a good start."
         )
-    _check_readings(site, rss)
+    _check_readings(site, survey.rss)
     _check_spread(site, points_m)
-    return replace(survey, rss=rss)
+    return survey
+
+
+def without_saturated(site: Site, survey: Survey) -> Survey:
+    """Such readings, and infinite ones, are made missing."""
+    ceiling = np.inf if site.receiver.ceiling is None else site.receiver.ceiling
+    usable = np.isfinite(survey.rss) & (survey.rss < ceiling * (1 - ROUNDING))
+    return replace(survey, rss=np.where(usable, survey.rss, np.nan))
 
 
 def _check_readings(site: Site, rss: Floats) -> None:
@@ -110,8 +127,11 @@ def _check_readings(site: Site, rss: Floats) -> None:
 
 
 def _check_spread(site: Site, points_m: Floats) -> None:
-    across_m = np.linalg.svd(points_m - points_m.mean(axis=0), compute_uv=False)[1]
-    thin = across_m / np.sqrt(len(points_m)) < _THINNEST * min(site.high_m - site.low_m)
+    centred_m = points_m - points_m.mean(axis=0)
+    across_m = np.linalg.svd(centred_m, compute_uv=False)[1] / np.sqrt(len(points_m))
+    # The site may be far larger than the room that was surveyed.
+    room_m = min(*(site.high_m - site.low_m), np.hypot(*np.ptp(points_m, axis=0)))
+    thin = across_m < _THINNEST * room_m
     if thin and not has_led_positions(site):
         raise InputError(
             "The survey's points lie along one line, so it cannot tell one side from the other. "

@@ -7,8 +7,9 @@ import numpy as np
 from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.raster import Indices
 
-_MOST_OWN_POINTS = 110
-_MOST_POINTS = 220
+_MOST_POINTS = 220  # a tile takes time as the cube of this; more were no more accurate
+_MOST_OWN_POINTS = 110  # which leaves as many again for a border around them
+_LEAST_FADE_M = 0.01  # for points that lie on top of each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,10 +22,16 @@ class Tile:
     rows: Indices
     fade_m: float
 
-    def weight(self, points_m: Floats) -> Floats:
-        """One in the box, fading to zero outside it, so that neighbours blend without a seam."""
-        outside_m = _distance_to_box_m(points_m, self.low_m, self.high_m)
-        return np.maximum(1 - outside_m / self.fade_m, 0) ** 2
+    def weights(self, nodes_m: Floats) -> tuple[Indices, Floats]:
+        """The nodes that it reaches, and its weight at each.
+
+        That is one in the box and fades outside it, so that neighbours blend without a seam.
+        """
+        x_m = nodes_m[:, 0]
+        strip = (x_m > self.low_m[0] - self.fade_m) & (x_m < self.high_m[0] + self.fade_m)
+        nodes = np.flatnonzero(strip)
+        weights = 1 - _distance_to_box_m(nodes_m[nodes], self.low_m, self.high_m) / self.fade_m
+        return nodes[weights > 0], weights[weights > 0] ** 2
 
 
 def cut_tiles(points_m: Floats) -> list[Tile]:
@@ -41,7 +48,7 @@ def _halve(points_m: Floats, own: Indices, low_m: Floats, high_m: Floats) -> lis
         outside_m = _distance_to_box_m(points_m, low_m, high_m)
         outside_m[own] = -1
         rows = np.argsort(outside_m, kind="stable")[:_MOST_POINTS]
-        return [Tile(low_m, high_m, own, rows, max(outside_m[rows[-1]] / 2, 0.01))]
+        return [Tile(low_m, high_m, own, rows, max(outside_m[rows[-1]] / 2, _LEAST_FADE_M))]
     axis = np.ptp(points_m[own], axis=0).argmax()
     first, second = np.array_split(own[np.argsort(points_m[own, axis], kind="stable")], 2)
     first_high_m, second_low_m = high_m.copy(), low_m.copy()

@@ -6,7 +6,7 @@ from enum import Enum
 
 import numpy as np
 
-from vlp_calibration.fitting.beams import fit_beams
+from vlp_calibration.fitting.lamps import fit_beams
 from vlp_calibration.relearn.locating import Located, locate
 from vlp_calibration.review.words import length_in_words, place_in_words
 from vlp_positioning.errors import InputError

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from vlp_calibration.fitting import fit
+from vlp_calibration.fitting.heights import carried
+from vlp_calibration.fitting.requirements import without_saturated
+from vlp_calibration.review.cautions import moved_lamps
 from vlp_calibration.review.gaps import suggest_points
 from vlp_calibration.review.suspects import Suspect, find_suspects
 from vlp_calibration.review.verdict import Grade, give_grade, give_verdict
@@ -36,14 +39,17 @@ def review_survey(
     site: Site, survey: Survey, light_map: LightMap, avoid_m: Sequence[Pair] = ()
 ) -> Review:
     """Review a survey and the map fitted from it. No point is suggested near one of `avoid_m`."""
-    validation = light_map.for_site(site).validation
+    gp = light_map = light_map.for_site(site)
     site, survey = site.without_disabled(), survey.select_leds(site.enabled)
-    if validation and light_map.model != "gp":
-        # The paper's models place even sound points too far off to tell them from wrong ones.
-        validation = fit(site, survey, Settings(model="gp")).validation
-    suspects = find_suspects(site, survey, validation) if validation else ()
+    suspects: tuple[Suspect, ...] = ()
+    if light_map.validation:
+        survey = carried(site, without_saturated(site, survey))
+        if light_map.model != "gp":
+            # The paper's models place even sound points too far off to tell them from wrong ones.
+            gp = fit(site, survey, Settings(model="gp"))
+        suspects = find_suspects(site, survey, gp)
     trusted = survey.select(np.delete(np.arange(len(survey)), [each.index for each in suspects]))
-    wiring = check_wiring(site, trusted)
+    wiring = check_wiring(site, trusted) or tuple(moved_lamps(site, light_map))
     verdict = give_verdict(site, survey, light_map, len(suspects), bool(wiring))
     suggestions_m = suggest_points(site, survey, light_map, avoid_m)
     return Review(suspects, suggestions_m, wiring, verdict, give_grade(light_map))

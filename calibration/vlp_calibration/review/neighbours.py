@@ -1,145 +1,103 @@
 """Holds one survey point against the others: do its readings belong where it was entered?"""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.spatial.distance import cdist
 
-from vlp_calibration.review.patch import Patch
+from vlp_calibration.fitting.regression import Regression
 from vlp_positioning.geometry import Floats, Site
+from vlp_positioning.maps.light import Light
+from vlp_positioning.maps.raster import Grid
 from vlp_positioning.survey import Survey
 
-_PATCH_POINTS = 50
-_SHORTLIST = 6
-_MOST_ALIKE = 5
-# Under this share of a usual strongest reading, differences count as they are, not as ratios.
-_DIM_SHARE = 0.05
+# Under this share of a bright reading, differences count as they are, not as ratios.
+_DIM_SHARE = 0.04
 # LEDs err together (a slip, a tilt), so many are no more evidence than this many.
 _MOST_INDEPENDENT_LEDS = 6
-_STUDENT_FREEDOM = 8
-_SEARCH_STEPS = 40
+_FREEDOM = 8  # of Student's t, whose tails allow for a shadow that no other point shows
 
-Indices = NDArray[np.intp]
+# The map says roughly where readings belong. The other points are then asked about a square there.
+_SEARCH_DROPS = 0.15  # half its side, in heights of the lamps
+_SEARCH_NODES = 400
 
 
 @dataclass(frozen=True)
 class Comparison:
     """A point's readings against what the other points predict.
 
-    At the entered place they are off by `surprise` standard deviations, and each LED by a factor
-    of `ratios`. They fit best at `best_m`, `slip_m` away and exp(`log_odds`) times as likely.
+    At the entered place they are off by `sigmas`, as an RMS, and each LED by a factor of `ratios`.
+    They fit best at `best_m`, `slip_m` away and exp(`log_odds`) times as likely.
     """
 
     point: int
-    surprise: float
+    sigmas: float
     ratios: Floats
     best_m: Floats
     slip_m: float
-    surprise_at_best: float
+    sigmas_at_best: float
     log_odds: float
 
 
 class Neighbours:
-    """Every step looks at a patch of points only, so the work grows in line with the survey."""
+    """`light` was fitted to the survey. The points in `distrusted` are left out of comparisons."""
 
-    def __init__(self, site: Site, survey: Survey) -> None:
-        self._site = site
-        self._points_m = survey.points_m
-        self._read = survey.rss < (site.receiver.ceiling or np.inf)
-        rss = np.maximum(np.nan_to_num(survey.rss), 0)
-        dim = _DIM_SHARE * np.median(rss.max(axis=1)) or 1.0
-        self._levels = np.log1p(rss / dim)
-        self._trusted = np.asarray(self._read.any(axis=1))
-        # Negative until a patch has looked at the point.
-        self._surprises, self._misses = np.full((2, len(survey)), -1.0)
-        self._fill_missing()
-
-    @property
-    def trusted_count(self) -> int:
-        return int(self._trusted.sum())
-
-    def distrust(self, point: int) -> None:
-        """Leave a point out of all later comparisons."""
-        affected = [point, *self._nearest(point, self._trusted)]
-        self._surprises[affected] = self._misses[affected] = -1.0
-        self._trusted[point] = False
-
-    def shortlist(self, also: list[int]) -> list[int]:
-        """The points that stand out most, in standard deviations or in size, and `also`."""
-        surprises, misses = self._surprises, self._misses
-        for point in np.flatnonzero(self._trusted):
-            if misses[point] < 0:
-                near = self._nearest(point, self._trusted)
-                patch = self._patch(near)
-                # Points on a patch's rim wait for one that has them nearer its middle.
-                inner = slice(None if len(near) < _PATCH_POINTS else _PATCH_POINTS // 2)
-                surprises[near[inner]] = patch.surprises[inner]
-                misses[near[inner]] = patch.misses[inner]
-        worst = {*np.argsort(-surprises)[:_SHORTLIST], *np.argsort(-misses)[:_SHORTLIST], *also}
-        return [int(point) for point in worst if self._trusted[point]]
+    def __init__(self, site: Site, survey: Survey, light: Light) -> None:
+        self._site, self._survey, self._light = site, survey, light
+        self.distrusted: list[int] = []
 
     def compare(self, point: int) -> Comparison:
-        others = self._trusted.copy()
-        others[point] = False
-        here = self._patch(self._nearest(point, others))
-        place_m = self._points_m[[point]]
-        cost, surprise = self._costs(point, here, place_m)
-        ratios = np.exp(self._levels[point] - here.predict(place_m)[0][0])
-
-        there = self._patch(self._nearest(self._alike(point, others), others))
-        places_m = self._places_in(there)
-        costs, surprises = self._costs(point, there, places_m)
-        best = costs.argmin()
+        place_m, rss = self._survey.points_m[point], self._regression.rss[point]
+        expected, nats, sigmas = self._explain(point, place_m[None])
+        places_m = self._square_around(self._alike_m(point))
+        _, nats_there, sigmas_there = self._explain(point, places_m)
+        best = nats_there.argmin()
         return Comparison(
             point,
-            float(surprise[0]),
-            np.where(self._read[point], ratios, 1.0),
+            float(sigmas[0]),
+            np.exp(np.nan_to_num(_levels(rss) - _levels(expected[0]))),
             places_m[best],
             float(np.linalg.norm(places_m[best] - place_m)),
-            float(surprises[best]),
-            float(cost[0] - costs[best]),
+            float(sigmas_there[best]),
+            float(nats[0] - nats_there[best]),
         )
 
-    def _alike(self, point: int, among: NDArray[np.bool_]) -> int:
-        """The middle one of the points that read most like this: one alone may be wrong too."""
-        unlike = np.sum((self._levels - self._levels[point]) ** 2, axis=1, where=self._read[point])
-        alike = np.argsort(np.where(among, unlike, np.inf))[:_MOST_ALIKE]
-        apart_m = cdist(self._points_m[alike], self._points_m[alike])
-        return int(alike[apart_m.sum(axis=1).argmin()])
+    @cached_property
+    def _regression(self) -> Regression:
+        """Fitted only if some point is in doubt."""
+        return Regression(self._site, self._survey)
 
-    def _costs(self, point: int, patch: Patch, places_m: Floats) -> tuple[Floats, Floats]:
-        """Minus the log likelihood of a point's readings at each place, and the surprise."""
-        levels, variances = patch.predict(places_m)
-        read = self._read[point]
-        squares = np.mean((self._levels[point] - levels)[:, read] ** 2, axis=1) / variances
+    @cached_property
+    def _map(self) -> tuple[Floats, Floats]:
+        """Places all over the map, and the levels of light there."""
+        places_m, regression = self._light.sd.grid.nodes_m(), self._regression
+        rss = self._light.rss.at(places_m) / regression.unit
+        return places_m, _levels(np.maximum(rss, regression.floor))
+
+    def _alike_m(self, point: int) -> Floats:
+        places_m, levels = self._map
+        unlike = np.nansum(np.square(levels - _levels(self._regression.rss[point])), axis=1)
+        place_m: Floats = places_m[unlike.argmin()]
+        return place_m
+
+    def _square_around(self, place_m: Floats) -> Floats:
+        half_m = _SEARCH_DROPS * self._light.drop_m
+        low_m, high_m = np.clip(
+            [place_m - half_m, place_m + half_m], self._site.low_m, self._site.high_m
+        )
+        return Grid.over(low_m, high_m, _SEARCH_NODES).nodes_m()
+
+    def _explain(self, point: int, places_m: Floats) -> tuple[Floats, Floats, Floats]:
+        """At each place: the light, minus the log likelihood of the readings, and their sigmas."""
+        rss = self._regression.rss[point]
+        mean, variance = self._regression.predict(places_m, [point, *self.distrusted])
+        expected, read = np.maximum(mean, self._regression.floor), np.isfinite(rss)
+        chi2 = np.mean(((rss - expected) ** 2 / variance)[:, read], axis=1)
         count = min(read.sum(), _MOST_INDEPENDENT_LEDS)
-        misfit = (_STUDENT_FREEDOM + count) * np.log1p(count * squares / _STUDENT_FREEDOM)
-        return (count * np.log(variances) + misfit) / 2, np.sqrt(squares)
+        misfit = (_FREEDOM + count) * np.log1p(count * chi2 / _FREEDOM)
+        breadth = count * np.log(variance[:, read]).mean(axis=1)
+        return expected, (misfit + breadth) / 2, np.sqrt(chi2)
 
-    def _places_in(self, patch: Patch) -> Floats:
-        pad_m = np.ptp(patch.points_m, axis=0).max() / 4
-        corners_m = [patch.points_m.min(axis=0) - pad_m, patch.points_m.max(axis=0) + pad_m]
-        low_m, high_m = np.clip(corners_m, self._site.low_m, self._site.high_m)
-        along_m = np.linspace(low_m, high_m, _SEARCH_STEPS)
-        return np.stack(np.meshgrid(*along_m.T), axis=-1).reshape(-1, 2)
 
-    def _fill_missing(self) -> None:
-        """A patch needs every LED at every point. A guess serves the neighbours, never itself."""
-        for led in np.flatnonzero(self._read.any(axis=0)):
-            waiting = ~self._read[:, led]
-            while waiting.any():
-                point = int(waiting.argmax())
-                known = self._nearest(point, self._read[:, led])
-                patch = Patch(self._points_m[known], self._levels[known][:, [led]])
-                filled = self._nearest(point, waiting)
-                self._levels[filled, led] = patch.predict(self._points_m[filled])[0][:, 0]
-                waiting[filled] = False
-
-    def _nearest(self, point: int | np.intp, among: NDArray[np.bool_]) -> Indices:
-        candidates = np.flatnonzero(among)
-        apart_m = np.hypot(*(self._points_m[candidates] - self._points_m[point]).T)
-        return candidates[np.argsort(apart_m, kind="stable")[:_PATCH_POINTS]]
-
-    def _patch(self, points: Indices) -> Patch:
-        return Patch(self._points_m[points], self._levels[points])
+def _levels(rss: Floats) -> Floats:
+    return np.log1p(np.maximum(rss, 0) / _DIM_SHARE)

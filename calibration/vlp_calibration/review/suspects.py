@@ -1,7 +1,7 @@
 """Survey points that disagree with their neighbours.
 
-A point is named only if two witnesses agree: its neighbours, and the map's cross-validation. Alone,
-the first is misled by sharp shadows, and the second blames the neighbours of a wrong point too.
+The map's cross-validation says which points are in doubt, but blames the neighbours of a wrong
+point too. So each is compared with the others afresh, without those already named.
 """
 
 from dataclasses import dataclass
@@ -13,21 +13,25 @@ from vlp_calibration.repeats import unsteady_points
 from vlp_calibration.review.neighbours import Comparison, Neighbours
 from vlp_calibration.review.words import length_in_words, place_in_words
 from vlp_positioning.geometry import Site
-from vlp_positioning.light_map import Validation
+from vlp_positioning.light_map import LightMap, Validation
 from vlp_positioning.survey import Survey
 
-MOST_SUSPECTS = 5
-_FEWEST_NEIGHBOURS = 7
-_WORST_LOCATED = 3
+MOST_SUSPECTS = 5  # more call for a new survey, not for a longer list
+_FEWEST_NEIGHBOURS = 7  # a beam fits fewer exactly
+_SHORTLIST = 4  # the worst by error, and as many by residual
 # Readings within this factor of those predicted are sound, however well they would fit elsewhere.
 _LEAST_FACTOR = 1.15
 # Real floors and tape measures shift readings a little, so a short slip needs stronger evidence.
 _SHORTEST_SLIP_M = 0.4
 _LEAST_LOG_ODDS = 2.0
-_LEAST_LOG_ODDS_M2 = 2.5
+_LEAST_LOG_ODDS_M2 = 3.5
+# Of two findings, the longer slip comes first, up to a length past which all are plain.
 _WEIGHT_PER_M = 5.0
+_PLAIN_SLIP_M = 1.5
+# Where readings belong, they fit no worse than is odd, or than this share of where they were.
+_BETTER_FIT = 0.25
 # A reading is odd if it is this many standard deviations off, and by this factor.
-_ODD_SURPRISE = 4.5
+_ODD_SIGMAS = 4.5
 _ODD_FACTOR = 1.6
 
 _UNSTEADY = (
@@ -51,31 +55,34 @@ class _Finding(NamedTuple):
     words: str
 
 
-def find_suspects(site: Site, survey: Survey, validation: Validation) -> tuple[Suspect, ...]:
+def find_suspects(site: Site, survey: Survey, light_map: LightMap) -> tuple[Suspect, ...]:
     """Worst first. Each is set aside before the next is sought, so its neighbours are cleared."""
-    neighbours = Neighbours(site, survey)
+    if (validation := light_map.validation) is None:
+        return ()
+    neighbours = Neighbours(site, survey, light_map.light)
     named = dict.fromkeys(unsteady_points(survey)[:MOST_SUSPECTS], _UNSTEADY)
-    for point in named:
-        neighbours.distrust(point)
-    worst_located = np.argsort(-validation.errors_m)[:_WORST_LOCATED].tolist()
-    while len(named) < MOST_SUSPECTS and neighbours.trusted_count > _FEWEST_NEIGHBOURS:
+    while len(named) < MOST_SUSPECTS and len(survey) - len(named) > _FEWEST_NEIGHBOURS:
+        neighbours.distrusted = list(named)
         findings = [
             finding
-            for point in neighbours.shortlist(also=worst_located)
-            if _troubles_the_map(validation, point)
-            and (finding := _judge(site, neighbours.compare(point), validation.errors_m[point]))
+            for point in _in_doubt(validation, neighbours.distrusted)
+            if (finding := _judge(site, neighbours.compare(point), validation.errors_m[point]))
         ]
         if not findings:
             break
         worst = max(findings)
         named[worst.point] = worst.words
-        neighbours.distrust(worst.point)
     return tuple(_suspect(survey, point, words) for point, words in named.items())
 
 
-def _troubles_the_map(validation: Validation, point: int) -> bool:
-    odd = np.abs(validation.residuals[point]) >= _ODD_SURPRISE
-    return bool(validation.errors_m[point] >= _SHORTEST_SLIP_M or odd.any())
+def _in_doubt(validation: Validation, named: list[int]) -> set[int]:
+    sigmas = np.abs(np.nan_to_num(validation.residuals)).max(axis=1)
+    points: set[int] = set()
+    for excess in np.nan_to_num(validation.errors_m) - _SHORTEST_SLIP_M, sigmas - _ODD_SIGMAS:
+        excess[named] = -1
+        worst = np.argsort(-excess)[:_SHORTLIST]
+        points.update(worst[excess[worst] >= 0].tolist())
+    return points
 
 
 def _judge(site: Site, comparison: Comparison, error_m: float) -> _Finding | None:
@@ -84,22 +91,22 @@ def _judge(site: Site, comparison: Comparison, error_m: float) -> _Finding | Non
     factor = max(ratio, 1 / ratio)
     if factor < _LEAST_FACTOR:
         return None
-    agreed_m = min(comparison.slip_m, error_m)
+    agreed_m = float(np.fmin(comparison.slip_m, error_m))
     if (
         agreed_m >= _SHORTEST_SLIP_M
         and comparison.log_odds >= max(_LEAST_LOG_ODDS, _LEAST_LOG_ODDS_M2 / agreed_m**2)
-        and comparison.surprise_at_best < max(_ODD_SURPRISE, comparison.surprise / 4)
+        and comparison.sigmas_at_best < max(_ODD_SIGMAS, _BETTER_FIT * comparison.sigmas)
     ):
         return _Finding(
-            comparison.log_odds + comparison.surprise + _WEIGHT_PER_M * min(agreed_m, 1.5),
+            comparison.log_odds + comparison.sigmas + _WEIGHT_PER_M * min(agreed_m, _PLAIN_SLIP_M),
             comparison.point,
             f"reads like {place_in_words(comparison.best_m)}, "
             f"{length_in_words(comparison.slip_m)} away. Check its coordinates, or retake it.",
         )
-    if comparison.surprise >= _ODD_SURPRISE and factor >= _ODD_FACTOR:
+    if comparison.sigmas >= _ODD_SIGMAS and factor >= _ODD_FACTOR:
         amount, cause = ("less", "shadow") if ratio < 1 else ("more", "reflection")
         return _Finding(
-            comparison.surprise,
+            comparison.sigmas,
             comparison.point,
             f"has much {amount} light from {site.led_ids[led]} than its neighbours suggest. "
             f"Look for a {cause} or a tilt, check its coordinates, and retake it.",

@@ -2,9 +2,7 @@
 
 from typing import Literal
 
-import numpy as np
-
-from vlp_calibration.review.gaps import candidate_places, gaps_m
+from vlp_calibration.review.cautions import lamps_in_a_row, places_look_alike, unsurveyed_part
 from vlp_calibration.review.suspects import MOST_SUSPECTS
 from vlp_calibration.review.words import length_in_words
 from vlp_positioning.geometry import Site
@@ -17,8 +15,6 @@ Grade = Literal["good", "fair", "poor", "unproven"]
 _GRADES_M: dict[Grade, tuple[float, float]] = {"good": (0.15, 0.4), "fair": (0.35, 0.9)}
 # Fewer points are fitted almost exactly, so cross-validation flatters them.
 _FEWEST_TO_GRADE = 9
-_FAR_FROM_SURVEY_M = 1.5
-_SHARE_WORTH_SAYING = 0.1
 
 
 def give_verdict(
@@ -26,7 +22,7 @@ def give_verdict(
 ) -> str:
     """The first sentence is the judgement; the rest give the figures and the next step."""
     validation = light_map.validation
-    unsurveyed = float(np.mean(gaps_m(candidate_places(site), survey) > _FAR_FROM_SURVEY_M))
+    unsurveyed = unsurveyed_part(site, light_map)
     few = len(survey) < _FEWEST_TO_GRADE
     grade = give_grade(light_map)
     if miswired:
@@ -36,7 +32,7 @@ def give_verdict(
     elif suspects:
         count = f"{suspects} or more" if suspects == MOST_SUSPECTS else suspects
         sentences = [f"The map is {grade}, but {count} points disagree with their neighbours."]
-    elif unsurveyed > _SHARE_WORTH_SAYING and not few:
+    elif unsurveyed and not few:
         sentences = [f"The map is {grade} where it was surveyed."]
     else:
         sentences = [f"The map is {grade}."]
@@ -47,19 +43,17 @@ def give_verdict(
         )
     if few:
         sentences.append(f"With only {len(survey)} points the error may be far larger: add more.")
-    elif unsurveyed > _SHARE_WORTH_SAYING:
-        sentences.append(
-            f"{unsurveyed:.0%} of the site is over {_FAR_FROM_SURVEY_M:g} m from any point: "
-            "add points there if the robot will go there."
-        )
+    elif unsurveyed:
+        sentences.append(unsurveyed)
     elif grade == "poor" and not (miswired or suspects):
         sentences.append("Add points, and check that three or more LEDs are seen everywhere.")
+    sentences += filter(None, [lamps_in_a_row(light_map), places_look_alike(light_map)])
     return " ".join(sentences)
 
 
 def give_grade(light_map: LightMap) -> Grade:
     validation = light_map.validation
-    if validation is None or len(validation.errors_m) < _FEWEST_TO_GRADE:
+    if validation is None or validation.tried < _FEWEST_TO_GRADE:
         return "unproven"
     for word, (median_m, p90_m) in _GRADES_M.items():
         if validation.median_m <= median_m and validation.p90_m <= p90_m:

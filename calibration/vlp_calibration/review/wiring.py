@@ -14,11 +14,17 @@ from vlp_positioning.survey import Survey
 
 # Light falls as cos^(order + 3) from straight down. These span bare to narrow lamps.
 _COSINE_POWERS = (3.0, 4.5, 7.0, 12.0, 24.0)
-_FEWEST_READINGS = 6
+_FEWEST_READINGS = 6  # fewer correlate with some beam by chance
+_LEAST_RISE = 0.1  # of the brightest reading: less may be reflections alone
+# An LED is said to be elsewhere if it is this bright, and peaks this much further from its place
+# than the nearest point is.
+_STRONG_SHARE = 0.25
+_ELSEWHERE_M = 1.0
 # A misfit is the share of an LED's variation that a beam at some position does not explain.
 _FITS = 0.3
 _DOES_NOT_FIT = 0.5
 _CLEARLY_BETTER = 2.5
+_CHANCE_MISFIT = 0.05  # walls alone leave this much
 
 # Ways to get the axes wrong: whether x and y are exchanged, then their signs about the centre.
 _TURNS = {
@@ -76,7 +82,7 @@ def _can_judge(site: Site, survey: Survey, led: int) -> bool:
     above_m = site.led_positions_m[led, 2] - site.receiver.height_m
     if len(readings) < _FEWEST_READINGS or not above_m > 0:
         return False
-    return bool(np.ptp(readings) > 0.1 * np.nanmax(survey.rss) > 0)
+    return bool(np.ptp(readings) > _LEAST_RISE * np.nanmax(survey.rss) > 0)
 
 
 def _misfits(points_m: Floats, rss: Floats, beams_m: Floats) -> Floats:
@@ -98,7 +104,9 @@ def _misfits(points_m: Floats, rss: Floats, beams_m: Floats) -> Floats:
 
 
 def _is_cure(after: Floats, before: Floats) -> bool:
-    return bool(after.mean() < _FITS and before.mean() > _CLEARLY_BETTER * after.mean() + 0.05)
+    return bool(
+        after.mean() < _FITS and before.mean() > _CLEARLY_BETTER * after.mean() + _CHANCE_MISFIT
+    )
 
 
 def _cycles(targets: list[int]) -> Iterator[list[int]]:
@@ -140,10 +148,12 @@ def _misplacement(site: Site, survey: Survey, led: int) -> str | None:
     given_m = site.led_positions_m[led, :2]
     apart_m = np.hypot(*(survey.points_m - given_m).T)
     peak = np.nanargmax(survey.rss[:, led])
-    if apart_m[peak] < apart_m.min() + 1 or survey.rss[peak, led] < np.nanmax(survey.rss) / 4:
+    strong = survey.rss[peak, led] >= _STRONG_SHARE * np.nanmax(survey.rss)
+    if not strong or apart_m[peak] < apart_m.min() + _ELSEWHERE_M:
         return None
     return (
         f"The light of {site.led_ids[led]} does not centre on its position_m, "
         f"{place_in_words(given_m)}: it is brightest at {place_in_words(survey.points_m[peak])}. "
-        "Check that position, and that the LED points straight down."
+        "Check that position, and that the LED points straight down. "
+        "If it has moved since the survey, run `vlpd relearn`."
     )

@@ -3,14 +3,15 @@
 import math
 import re
 from collections.abc import Iterable
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, Strict, model_validator
 
 from vlp_calibration.column_names import reserved_column
+from vlp_calibration.fitting.models import FINGERPRINT_MODELS, model_names
 from vlp_positioning.floor import Outline
-from vlp_positioning.geometry import Method, Model, Pair, Triple
+from vlp_positioning.geometry import Method, Pair, Triple
 from vlp_protocol.formats import FORMATS
 from vlp_protocol.stream import MAX_LEDS
 
@@ -244,13 +245,13 @@ class OdometrySection(Section):
 
 class PositioningSection(Section):
     method: Method = "da-nls"
-    model: Model = "auto"
+    model: Literal[model_names()] = "auto"  # type: ignore[valid-type]
     k: Annotated[Count, Field(le=100)] = 3
     tracking: Flag = True
 
     @model_validator(mode="after")
     def _method_has_this_model(self) -> Self:
-        if self.method == "fingerprint" and self.model in ("kappa", "gp"):
+        if self.method == "fingerprint" and self.model not in ("auto", *FINGERPRINT_MODELS):
             raise ValueError(f'method "fingerprint" has no "{self.model}". Use "knn" or "svr"')
         return self
 

@@ -43,9 +43,11 @@ class MeasurementModel:
         self._per_m: list[float] = (1 / grid.step_m).tolist()
         # Each node's RSS and then its variances, side by side, for one look-up to fetch both.
         self._nodes = np.empty((len(grid), 2 * leds), dtype=np.float32)
-        self._cells = self._nodes.reshape(*grid.shape, -1)
+        self._cells = self._nodes.reshape(-1, grid.line, 2 * leds)
         np.divide(light.rss.values, self.unit, out=self._nodes[:, :leds])
-        for line, nodes_m in zip(self._cells, grid.nodes_m().reshape(*grid.shape, 2), strict=True):
+        for line, nodes_m in zip(
+            self._cells, grid.nodes_m().reshape(-1, grid.line, 2), strict=True
+        ):
             line[:, leds:] = np.square(light.sd.at(nodes_m) / self.unit)
 
     def clamp(self, x_m: float, y_m: float) -> Pair:
@@ -119,6 +121,7 @@ class MeasurementModel:
             *(s * t, s * v, u * t, u * v),
             *(0.0,) * 8,
         )
+        i, j = divmod(self.grid.number(i, j), self.grid.line)
         corners = self._cells[i : i + 2, j : j + 2].reshape(4, -1)
         rows: Floats = np.array(weights).reshape(5, 4).dot(corners)
         return rows

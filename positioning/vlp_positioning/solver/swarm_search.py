@@ -111,11 +111,14 @@ class SwarmSearch:
 
     def _spread_for(self, led: int) -> Floats:
         """Particles where this LED is bright against the others, shape (niches, particles, 2)."""
-        model, random = self._model, np.random.default_rng(led)
-        area_m2 = float(np.prod(model.grid.high_m - model.grid.low_m))
+        model, random = self._model, np.random.default_rng(0)
+        coarse = model.light.sd.grid
+        area_m2 = len(coarse) * float(coarse.step_m.prod())
         niches = area_m2 / (_NICHE_SIDE_DROPS * model.light.drop_m) ** 2
         count = int(np.clip(niches * _PARTICLES_PER_NICHE * 2, *_SAMPLED_NODES))
-        places_m = random.uniform(model.grid.low_m, model.grid.high_m, (count, 2))
+        offsets_m = random.uniform(-0.5, 0.5, (count, 2)) * coarse.step_m
+        places_m = random.choice(coarse.nodes_m(), count) + offsets_m
+        places_m = np.clip(places_m, coarse.low_m, coarse.high_m)
         rss = np.maximum(model.nearest_rss(places_m), 1e-9).astype(float)
         weights = np.sqrt(rss[:, led] / rss.max(axis=1)) * np.minimum(rss[:, led] / _LIT_SHARE, 1)
         if model.outline:

@@ -12,10 +12,12 @@ from sklearn.svm import SVR
 from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.raster import Grid, Indices
 
-# The targets are standardised, and the kernel's length is in units of a natural scale.
+# The settings tried. The targets are standardised, and lengths are in units of a natural scale.
 _LENGTHS = (0.3, 0.55, 1.0, 1.8)
 _PENALTIES = (3.0, 30.0, 300.0)
 _MARGINS = (0.003, 0.03)
+
+# These bound the time, which grows faster than the square of the points.
 _FOLDS = 4
 _MOST_SEARCH_POINTS = 200
 _MOST_POINTS = 1500
@@ -38,6 +40,7 @@ class Regression:
 
     def on(self, grid: Grid) -> Floats:
         """At every node. The kernel is a product of one factor per axis, which makes this quick."""
+        steps = np.rint((grid.nodes_m() - grid.low_m) / grid.step_m).astype(np.intp)
         along_x, along_y = (
             np.exp(-self.gamma * np.subtract.outer(np.linspace(low, high, count), inputs) ** 2)
             for low, high, count, inputs in zip(
@@ -45,7 +48,7 @@ class Regression:
             )
         )
         values: Floats = (along_x * self.weights) @ along_y.T + self.intercept
-        return values.ravel()
+        return values[steps[:, 0], steps[:, 1]]
 
 
 @dataclass(frozen=True)
@@ -70,8 +73,8 @@ class Svr:
         return Regression(inputs, weights, 0.5 / self.length**2, mean + sd * model.intercept_[0])
 
 
-def search_svr(inputs: Floats, targets: Floats, scale: float) -> tuple[Svr, float]:
-    """The best settings for inputs that matter over about `scale`, and their RMS miss."""
+def search_svr(inputs: Floats, targets: Floats, scale: float) -> Svr:
+    """The best settings for inputs that matter over about `scale`."""
     rows = _some(len(inputs), _MOST_SEARCH_POINTS)
     inputs, targets = inputs[rows], targets[rows]
     folds = list(KFold(min(_FOLDS, len(rows))).split(rows))
@@ -86,7 +89,7 @@ def search_svr(inputs: Floats, targets: Floats, scale: float) -> tuple[Svr, floa
     choices = [
         Svr(scale * length, *rest) for length, *rest in product(_LENGTHS, _PENALTIES, _MARGINS)
     ]
-    return min(((svr, miss(svr)) for svr in choices), key=lambda pair: pair[1])
+    return min(choices, key=miss)
 
 
 def _some(count: int, most: int) -> Indices:
