@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from vlp_calibration.drive import Coverage, Drive, coverage, solve_drive
+from vlp_calibration.drive import Coverage, Drive, checks, coverage, solve_drive
 from vlp_calibration.legs import Leg, join_parts
 from vlp_calibration.store import Receipt
 from vlp_calibration.stored_drive import StoredDrive
@@ -24,8 +24,8 @@ from vlp_positioning.errors import InputError
 
 #: A kill loses this much and the write under way: together under two seconds, on an SD card too.
 STORE_EVERY_S = 1.0
-#: Over a day at 20 Hz. It keeps a forgotten recording from filling the disk.
-MOST_FRAMES = 2_000_000
+#: What the solver takes, less room for the frames that are on their way when recording stops.
+MOST_FRAMES = checks.MOST_FRAMES * 99 // 100
 _COVERAGE_SHARE = 0.1  # of the time, so that a long drive on a slow computer still takes keys
 _FEWEST_LAMPS_FOR_A_FRAME = 3
 _SOLVING_SHARE = 0.7  # of the progress bar; the fit has the rest
