@@ -18,6 +18,7 @@ from tests.support.worlds import (
     office_site,
     paper_world,
     raised,
+    random_points_m,
 )
 from vlp_calibration.fitting import fit
 from vlp_positioning import Estimator, Prediction, Survey
@@ -28,6 +29,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 OFFICE = office_site(floor=5.0, ceiling=500.0)
 FOUR_LAMPS = office_site([(1.2, 1.0), (1.5, 3.1), (4.4, 0.8), (4.7, 2.9)])
+CORRIDOR = office_site([(1.0, 1.5), (3.0, 1.5), (5.0, 1.5)], size_m=(6.0, 3.0))
 TIMES_S = np.arange(240) / 20
 LAP_M = along(lap(OFFICE, speed_m_s=0.6, reach=0.6), TIMES_S)[0]
 
@@ -167,10 +169,9 @@ def standing(place_m, sd_m=0.01, normal=(0.0, 0.0, 1.0)):
 
 
 def test_the_wheels_settle_places_that_look_alike():
-    corridor = office_site([(1.0, 1.5), (3.0, 1.5), (5.0, 1.5)], size_m=(6.0, 3.0))
     truth_m = np.linspace((1.5, 0.5), (4.5, 0.6), 40)
-    estimator = Estimator(corridor, fitted(corridor, 8))
-    frames = zip(World(corridor).read(truth_m), truth_m, strict=True)
+    estimator = Estimator(CORRIDOR, fitted(CORRIDOR, 8))
+    frames = zip(World(CORRIDOR).read(truth_m), truth_m, strict=True)
     fixes = [estimator.locate(rss, predictions=standing(place_m, 0.05)) for rss, place_m in frames]
     assert errors_m(fixes, truth_m)[2:].max() < 0.2
     assert score(fixes, truth_m).good > 30
@@ -208,13 +209,46 @@ def test_no_fix_lies_off_an_outlined_floor():
 
 def test_a_shadow_that_passes_for_another_place_is_not_believed():
     """Each reading falls to what it is in a corner, as if someone leant over the robot."""
-    world = World(OFFICE)
-    frames = world.read([(3.0, 2.0)] * 60)
-    frames[20:40] = world.read([(0.3, 0.3)] * 20, 0.3)
-    assert (frames[30] < frames[0]).all()
-    fixes, _ = located(OFFICE, fitted(OFFICE, 8), frames)
+    world = World(FOUR_LAMPS)
+    here, corner = world.light.at(np.array([(1.3, 1.6), (0.2, 0.3)]))
+    assert (corner < here).all()
+    frames = world.read(np.repeat([(1.3, 1.6), (0.2, 0.3), (1.3, 1.6)], 20, axis=0))
+    fixes, _ = located(FOUR_LAMPS, fitted(FOUR_LAMPS, 8), frames)
     assert not any(fix.quality == "good" for fix in fixes[20:40])
+    assert covered(fixes, np.tile((1.3, 1.6), (60, 1))) > 0.95
     assert fixes[-1].quality == "good"
+
+
+@pytest.mark.parametrize("speed_m_s", [0.5, 2.5])
+def test_a_robot_that_crosses_a_row_of_lamps_may_be_on_either_side_of_it(speed_m_s):
+    route = Route([(1, 1.5), (2, 1.5), (2.5, 0.4), (3.5, 2.6), (4, 1.5), (5, 2.6)], speed_m_s)
+    truth_m = along(route, TIMES_S)[0]
+    fixes, _ = located(CORRIDOR, fitted(CORRIDOR, 8), World(CORRIDOR).read(truth_m))
+    assert not misleading(fixes, truth_m).any()
+    assert covered(fixes, truth_m) > 0.95
+
+
+def test_lamps_that_warm_up_are_followed_without_a_doubt():
+    world, light_map = paper_world(side=12)
+    times_s = np.arange(1000) / 2
+    truth_m = along(lap(world.site, 0.2, reach=0.6), times_s)[0]
+    rss = world.read(truth_m, 1 - 0.00025 * times_s[:, None])
+    assert score(located(world.site, light_map, rss, times_s)[0], truth_m).good > 980
+
+
+def test_a_photodiode_that_is_lowered_again_is_as_sharp_as_before():
+    frames = World(OFFICE).read(LAP_M)
+    frames[40:120] = raised(OFFICE, 0.3, LAP_M[40:120])
+    fixes, told = located(OFFICE, fitted(OFFICE, 8), frames)
+    before, after = (np.mean([np.trace(f.cov_m2) for f in fixes[at : at + 5]]) for at in (30, 125))
+    assert after < 1.5 * before
+    assert not told
+
+
+def test_rows_that_are_no_drive_are_good_once_that_is_clear():
+    truth_m = random_points_m(OFFICE, 60, margin_m=0.4)
+    estimator = Estimator(OFFICE, fitted(OFFICE, 8))
+    assert score([estimator.locate(rss) for rss in World(OFFICE).read(truth_m)], truth_m).good > 54
 
 
 def test_a_slip_does_not_make_a_far_place_at_another_gain_as_likely_as_the_true_one():

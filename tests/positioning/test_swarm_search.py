@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 
-from tests.support.worlds import World, fitted, office_site, random_points_m
+from tests.support.measured import errors_m
+from tests.support.worlds import World, along, drive, fitted, office_site, random_points_m
+from vlp_positioning import Estimator
 from vlp_positioning.maps.measurement import MeasurementModel
 from vlp_positioning.solver.observation import Observer
 from vlp_positioning.solver.swarm import Swarm
 from vlp_positioning.solver.swarm_search import SwarmSearch
+from vlp_simulation.paths import lap
 
 OFFICE = office_site(floor=5.0, ceiling=500.0)
 
@@ -50,3 +53,32 @@ def test_places_that_look_alike_are_each_found():
     search, (seen,) = searching(corridor, [(2.2, 0.5)])
     found_m = sorted(search.anywhere(seen, 1.0)[:2], key=lambda place_m: place_m[1])
     assert apart_m(found_m, [(2.2, 0.5), (2.2, 2.5)]).max() < 0.3
+
+
+def test_without_the_swarm_a_fast_robot_takes_more_steps_to_follow(monkeypatch):
+    frames = World(OFFICE).read(along(lap(OFFICE, 2.5), np.arange(100) / 10)[0])
+    linearise, steps = MeasurementModel.linearise, []
+
+    def counted(*arguments):
+        steps[-1] += 1
+        return linearise(*arguments)
+
+    light_map = fitted(OFFICE, 8)
+    monkeypatch.setattr(MeasurementModel, "linearise", counted)
+    for near in SwarmSearch.near, lambda _, seen, gain, place_m, reach_m: place_m:
+        monkeypatch.setattr(SwarmSearch, "near", near)
+        steps.append(0)
+        drive(OFFICE, light_map, frames, np.arange(100) / 10)
+    assert steps[0] < 0.85 * steps[1]
+
+
+def test_without_the_swarm_a_robot_that_is_switched_on_is_not_found(monkeypatch):
+    truth_m = random_points_m(OFFICE, 30, margin_m=0.4)
+    frames, light_map = World(OFFICE).read(truth_m), fitted(OFFICE, 8)
+
+    def found():
+        return errors_m([Estimator(OFFICE, light_map).locate(rss) for rss in frames], truth_m) < 0.1
+
+    assert found().all()
+    monkeypatch.setattr(SwarmSearch, "anywhere", lambda *_: [(3.0, 2.0)])
+    assert found().mean() < 0.7

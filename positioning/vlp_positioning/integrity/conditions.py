@@ -13,7 +13,7 @@ _CHANGING_DRIFT_SD = 0.012  # in a second, just after a change: a dimmer may sti
 _UNKNOWN_GAIN_SD = 0.3
 _UNKNOWN_RISE_DROPS = 0.15  # in heights of the lamps: another mast, or a platform
 
-_SETTLING_S = 10.0
+SETTLING_S = 10.0
 _LONGEST_DRIFT_S = 1.0  # a longer gap is left to the test for another gain
 _LEAST_FRACTION = 0.01  # of a frame: less is not worth the arithmetic
 _DISTINCT_CHI2 = 4.0  # two sigmas
@@ -29,14 +29,17 @@ def with_any_gain(conditions: Conditions, log_gain: float) -> Conditions:
 
 
 def with_any_height(conditions: Conditions, drop_m: float) -> Conditions:
-    """The gain is loosened too, since it may have been making up for the height."""
+    """The gain starts afresh too, since it may have been making up for the height."""
     gain_variance = _SURVEYED_GAIN_SD**2 + conditions.log_gain**2
-    return conditions._replace(cov=Ellipse(gain_variance, 0, (_UNKNOWN_RISE_DROPS * drop_m) ** 2))
+    cov = Ellipse(gain_variance, 0, (_UNKNOWN_RISE_DROPS * drop_m) ** 2)
+    return Conditions(0.0, conditions.rise_m, cov)
 
 
-def are_distinct(first: Conditions, second: Conditions) -> bool:
+def are_distinct(first: Conditions, second: Conditions, slack: float = 0.0) -> bool:
+    """`slack` is added to both standard deviations: of the log gain, and in metres."""
     apart = first.log_gain - second.log_gain, first.rise_m - second.rise_m
-    return first.cov.plus(second.cov).inverse().square(*apart) > _DISTINCT_CHI2
+    cov = first.cov.plus(second.cov).widened(plus=slack**2)
+    return cov.inverse().square(*apart) > _DISTINCT_CHI2
 
 
 def distance_nats(prior: Conditions, found: Conditions) -> float:
@@ -46,7 +49,7 @@ def distance_nats(prior: Conditions, found: Conditions) -> float:
 
 def unrest(since_change_s: float) -> float:
     """One just after the light has changed, fading to zero."""
-    return math.exp(-since_change_s / _SETTLING_S)
+    return math.exp(-since_change_s / SETTLING_S)
 
 
 def predict(conditions: Conditions, gap_s: float, since_change_s: float) -> Conditions:

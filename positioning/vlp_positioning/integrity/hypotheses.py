@@ -1,16 +1,15 @@
 """Multiple hypothesis tracking: the few accounts of the frames that are still worth believing.
 
-The solver carries each from frame to frame. Now and then, and whenever the best one fails, a review
-sets the alternatives against it.
+The solver carries each from frame to frame. At the start, after a jump, and whenever the best one
+fails, a review sets the alternatives against it.
 """
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from vlp_positioning.fix import Prediction
-from vlp_positioning.geometry import Pair
 from vlp_positioning.integrity.alternatives import Alternative, Alternatives, Change
-from vlp_positioning.integrity.conditions import AS_SURVEYED, unrest
+from vlp_positioning.integrity.conditions import AS_SURVEYED, SETTLING_S, unrest
 from vlp_positioning.integrity.hypothesis import Hypothesis, supposing
 from vlp_positioning.integrity.motion import Motion, Move
 from vlp_positioning.integrity.residuals import ResidualTest, check_residuals
@@ -20,14 +19,14 @@ from vlp_positioning.solver.gauss_newton import Solution, refine
 from vlp_positioning.solver.observation import Observation
 from vlp_positioning.solver.swarm_search import MOST_PLACES, SwarmSearch
 
-_OUTSIDE_NATS = 2.0  # a robot is mostly in its site
+_OUTSIDE_NATS = 3.0  # a robot is mostly in its site
 _HOPELESS_NATS = 6.5  # behind the best: so a new gain or height must fit better to be kept
 _MOST_HYPOTHESES = MOST_PLACES + 1
 _UNTRACKED_NATS = 1.0  # for a place that is new only because there was no room to track it
 
 
 class Frame(NamedTuple):
-    """`gap_s` is the time since the last frame explained, and `doubted` that recent ones failed."""
+    """`gap_s` is since the last frame explained, and `doubted` that recent ones fit badly."""
 
     seen: Observation
     gap_s: float
@@ -61,20 +60,21 @@ class Hypotheses:
     def explain(self, frame: Frame) -> Explanation:
         if self._tracked:
             found = [child for parent in self._tracked for child in self._continued(parent, frame)]
+            if len(found) == 1 and not frame.prediction and self._schedule.may_fork():
+                found += self._forks(found[0], frame.seen)
             ranked, test = self._reviewed(self._ranked(found, frame), frame)
         else:
             ranked, test = self._ranked(self._first(frame), frame)
         if self._crowded or ranked[0].move.is_jump:
             self._crowded = test.passed and _places(ranked) >= MOST_PLACES
         explanation = Explanation(ranked, test, self._motion.is_new_place(ranked[0].solution))
-        self._remember(explanation, frame.gap_s)
+        self._remember(explanation, frame)
         return explanation
 
     def _first(self, frame: Frame) -> list[Hypothesis]:
-        places = list(self._alternatives.elsewhere(frame.seen, AS_SURVEYED, None))
-        changes = self._alternatives.changed_here(frame.seen, AS_SURVEYED, places[0].start_m)
-        both = self._alternatives.changed_elsewhere(frame.seen, AS_SURVEYED, None)
-        return self._children(None, frame, [*places, *changes, *both])
+        places = list(self._alternatives.elsewhere(frame.seen, AS_SURVEYED))
+        changes = self._alternatives.changed(frame.seen, AS_SURVEYED, places[0].start_m)
+        return self._children(None, frame, [*places, *changes])
 
     def _continued(self, parent: Hypothesis, frame: Frame) -> list[Hypothesis]:
         start_m = parent.solution.place_m
@@ -84,43 +84,35 @@ class Hypotheses:
             start_m = self._search.near(frame.seen, parent.prior.gain, start_m, reach_m)
         return self._children(parent, frame, [Alternative(start_m, parent.prior, Change.NOTHING)])
 
+    def _forks(self, only: Hypothesis, seen: Observation) -> list[Hypothesis]:
+        """The same past may have led to the other side of a fold."""
+        starts_m = self._alternatives.across_a_fold(only.solution)
+        solutions = [refine(self._model, seen, only.prior, each, bounded=True) for each in starts_m]
+        return [only._replace(solution=solution) for solution in solutions]
+
     def _reviewed(self, ranking: _Ranking, frame: Frame) -> _Ranking:
         """Tries other places, and then, if that has settled nothing, other conditions."""
-        schedule, (ranked, test) = self._schedule, ranking
-        lost = (
+        ranked, test = ranking
+        if not (
             ranked[0].move not in (Move.DRIVEN, Move.ASTRAY)
-            or schedule.is_urgent(test, frame.doubted)
+            or self._schedule.is_due(test, frame.doubted)
             or self._motion.is_lost(frame.gap_s)
             or (self._crowded and _places(ranked) < MOST_PLACES)
-        )
-        if not (lost or schedule.is_due):
+        ):
             return ranking
-        around_m = None if lost else ranked[0].solution.place_m
-        ranked, test = ranking = self._with_other_places(ranking, frame, around_m)
-        surprising = ranked[0].move in (Move.SLIPPED, Move.RARE_JUMP)
-        if not (surprising or schedule.is_due or schedule.is_urgent(test, frame.doubted)):
-            return ranking
-        schedule.reviewed()
-        return self._with_other_conditions(ranking, frame, around_m, surprising)
-
-    def _with_other_places(
-        self, ranking: _Ranking, frame: Frame, around_m: Pair | None
-    ) -> _Ranking:
         parent = self._tracked[0]
-        others = list(self._alternatives.elsewhere(frame.seen, parent.prior, around_m))
+        others = list(self._alternatives.elsewhere(frame.seen, parent.prior))
         if frame.prediction:
             others.append(Alternative(frame.prediction.position_m, parent.prior, Change.NOTHING))
-        return self._ranked(ranking.ranked + self._children(parent, frame, others), frame)
+        ranked, test = ranking = self._ranked(ranked + self._children(parent, frame, others), frame)
 
-    def _with_other_conditions(
-        self, ranking: _Ranking, frame: Frame, around_m: Pair | None, surprising: bool
-    ) -> _Ranking:
-        parent, alternatives = self._tracked[0], self._alternatives
-        here_m = (parent if surprising else ranking.ranked[0]).solution.place_m
-        others = list(alternatives.changed_here(frame.seen, parent.prior, here_m))
-        if surprising or frame.doubted or not ranking.test.passed:
-            others += alternatives.changed_elsewhere(frame.seen, parent.prior, around_m)
-        return self._ranked(ranking.ranked + self._children(parent, frame, others), frame)
+        surprising = ranked[0].move in (Move.SLIPPED, Move.RARE_JUMP)
+        if not (surprising or self._schedule.is_due(test, frame.doubted)):
+            return ranking
+        self._schedule.reviewed()
+        here_m = (parent if surprising else ranked[0]).solution.place_m
+        changes = self._alternatives.changed(frame.seen, parent.prior, here_m)
+        return self._ranked(ranked + self._children(parent, frame, changes), frame)
 
     def _children(
         self, parent: Hypothesis | None, frame: Frame, alternatives: Iterable[Alternative]
@@ -163,16 +155,20 @@ class Hypotheses:
         best, *others = sorted(found, key=lambda each: each.nats)
         kept = [best]
         for other in others:
-            if other.nats > best.nats + _HOPELESS_NATS or len(kept) == _MOST_HYPOTHESES:
-                break
-            if not any(map(other.is_like, kept)):
+            # A place with a fair past may fit one frame badly by chance.
+            fair = other.prior_nats < best.prior_nats + _HOPELESS_NATS and not other.changed
+            hopeful = other.nats < best.nats + _HOPELESS_NATS * (1 + fair)
+            if hopeful and len(kept) < _MOST_HYPOTHESES and not any(map(other.is_like, kept)):
                 kept.append(other)
         return _Ranking(kept, check_residuals(frame.seen, best.solution, self._usual_chi2))
 
-    def _remember(self, explanation: Explanation, gap_s: float) -> None:
+    def _remember(self, explanation: Explanation, frame: Frame) -> None:
         """Only a new place is new evidence: a standing robot meets the same map error again."""
         (best, *rivals), test, new_place = explanation
+        gap_s = frame.gap_s
         self._schedule.note(test, gap_s)
+        if frame.doubted:  # A dimmer may be moving too slowly to be seen as a change.
+            best = best._replace(since_change_s=min(best.since_change_s, SETTLING_S))
         if test.sound:
             self._motion.note(best.move)
 

@@ -16,8 +16,10 @@ _START_DISCOUNT = 0.7  # on a change's cost: there has been long for it, since t
 _SAME_PLACE_CHI2 = 4.0  # two sigmas
 
 # The evidence of each new place. The map's error makes small differences, and a few large ones.
-_IGNORED_NATS = 0.5
+# Between two places it differs at random, and summed over a long drive it would pick either.
+_IGNORED_NATS, _IGNORED_BETWEEN_PLACES_NATS = 0.5, 3.0
 _MOST_NATS_A_PLACE = 3.0
+_MAP_ERROR_SLACK = 0.01  # two places' map errors pass for gains, or metres of height, this unlike
 
 
 class Hypothesis(NamedTuple):
@@ -47,7 +49,10 @@ class Hypothesis(NamedTuple):
     def evidence_nats(self, best: "Hypothesis") -> float:
         """How much this frame's place counts against it."""
         worse_nats = self.solution.fit_nats - best.solution.fit_nats
-        nats = min(max(abs(worse_nats) - _IGNORED_NATS, 0), _MOST_NATS_A_PLACE)
+        mine, theirs = self.solution.conditions, best.solution.conditions
+        distinct = conditions.are_distinct(mine, theirs, _MAP_ERROR_SLACK)
+        ignored_nats = _IGNORED_NATS if distinct else _IGNORED_BETWEEN_PLACES_NATS
+        nats = min(max(abs(worse_nats) - ignored_nats, 0), _MOST_NATS_A_PLACE)
         return math.copysign(nats, worse_nats)
 
     def carried_on(self, behind_nats: float, fraction: float, gap_s: float) -> "Hypothesis":

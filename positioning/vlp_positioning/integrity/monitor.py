@@ -21,8 +21,9 @@ from vlp_positioning.solver.swarm_search import SwarmSearch
 
 _FAILED_TEST_WIDENING = 2.0  # on the variance: whatever spoilt one LED may have touched another
 _USUAL_CHI2 = 1.5  # a running mean wanders this far by chance
-_UNSURVEYED_SD = 0.4  # metres of error for each metre beyond the survey
-_RAISED_SD = 0.15  # and for each metre of rise, which is learned together with the place
+_RAISED_SD = (
+    0.15  # metres of error for each metre of rise, which is learned together with the place
+)
 
 # Even at odds of one in twenty, the 95% ellipse has to reach a rival's place.
 _RIVAL_WEIGHT, _MOST_RIVAL_WEIGHT = 3.0, 0.5
@@ -86,15 +87,14 @@ class IntegrityMonitor:
         self._unexplained_s += gap_s
         if seen.visible < 2 or (seen.visible == 2 and usable.sum() < min(3, len(rss))):
             return None, []
-        doubted = self.consistency.state is State.INCONSISTENT
+        doubted = self.consistency.reduced_chi2 > _USUAL_CHI2
         frame = Frame(seen, self._unexplained_s, prediction, doubted)
         ranked, test, _ = found = self._hypotheses.explain(frame)
         self._unexplained_s = 0.0
 
         best = ranked[0].solution
-        beyond_survey_m = self._model.beyond_survey_m(*best.place_m)
-        self._noise.update(best, doubted)
-        surveyed = beyond_survey_m < _SURVEYED_DROPS * self._drop_m
+        self._noise.update(best, self.consistency.state is State.INCONSISTENT)
+        surveyed = self._model.beyond_survey_m(*best.place_m) < _SURVEYED_DROPS * self._drop_m
         self._confirmation.update(found, seen, surveyed, fraction)
         confirmed = self._confirmation.status is Status.CONFIRMED
         self.consistency.update(test, best.residuals, gap_s, fraction)
@@ -106,9 +106,7 @@ class IntegrityMonitor:
             return None, test.excluded
 
         own_m2 = best.cov_m2.widened(trust.scale)
-        cov_m2 = self._widened(
-            own_m2.widened(plus=trust.error_floor_m**2), test, best, beyond_survey_m
-        )
+        cov_m2 = self._widened(own_m2.widened(plus=trust.error_floor_m**2), test, best)
         cov_m2 = _reaching(cov_m2, position_m, ranked)
         consistent = test.passed and self.consistency.state is State.CONSISTENT
         good = consistent and surveyed and self.is_sharp(cov_m2)
@@ -121,15 +119,12 @@ class IntegrityMonitor:
     def is_sharp(self, cov_m2: Ellipse) -> bool:
         return cov_m2.longest_sd() < _WIDEST_GOOD_SD_DROPS * self._drop_m
 
-    def _widened(
-        self, cov_m2: Ellipse, test: ResidualTest, best: Solution, beyond_survey_m: float
-    ) -> Ellipse:
+    def _widened(self, cov_m2: Ellipse, test: ResidualTest, best: Solution) -> Ellipse:
         """For every sign that the map does not hold here."""
         scale = max(self.consistency.reduced_chi2 / _USUAL_CHI2, 1.0)
         if not test.passed:
             scale *= max(test.reduced_chi2 / 2, _FAILED_TEST_WIDENING)
-        more_m2 = (_UNSURVEYED_SD * beyond_survey_m) ** 2
-        more_m2 += (_RAISED_SD * best.conditions.rise_m) ** 2
+        more_m2 = (_RAISED_SD * best.conditions.rise_m) ** 2
         tentative = self._confirmation.status is not Status.CONFIRMED
         if tentative or self.consistency.state is State.INCONSISTENT:
             more_m2 += (_INCONSISTENT_SD_DROPS * self._drop_m) ** 2

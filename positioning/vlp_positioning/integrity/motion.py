@@ -20,8 +20,6 @@ _USUAL_JUMP_RATE = 0.4  # more than one jump gives, so the rows are no drive
 _JUMP_MEMORY_FRAMES = 4.0
 _SLIP_NATS = 8.0  # a slip is rarer than a change of the light
 
-# The map's error repeats within this many heights of the lamps, so frames there are one sample.
-_NEW_PLACE_DROPS = 0.07
 _NEW_PLACE_SIGMAS = 4.0  # further than noise alone seems to move a standing robot
 
 
@@ -41,7 +39,6 @@ class Motion:
     """Learns how often the place jumps, since a table's rows need not be a drive."""
 
     def __init__(self, drop_m: float) -> None:
-        self._new_place_m = _NEW_PLACE_DROPS * drop_m
         self._furthest_search_m = _FURTHEST_SEARCH_DROPS * drop_m
         self._counted_m: Pair | None = None
         self._jump_rate = _FIRST_JUMP_RATE
@@ -88,7 +85,7 @@ class Motion:
 
     def is_new_place(self, solution: Solution) -> bool:
         """Whether the robot has come far enough for the map's error to be another."""
-        least_m = max(self._new_place_m, _NEW_PLACE_SIGMAS * solution.cov_m2.longest_sd())
+        least_m = _NEW_PLACE_SIGMAS * solution.cov_m2.longest_sd()
         if self._counted_m and math.dist(solution.place_m, self._counted_m) < least_m:
             return False
         self._counted_m = solution.place_m

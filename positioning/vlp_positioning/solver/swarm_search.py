@@ -1,8 +1,8 @@
 """The swarm's search for the places that explain a frame.
 
-While the robot is tracked, a small swarm starts around its last place. To find it afresh, or to
-look for a rival, a swarm of many niches starts where the frame's brightest LED is among the
-brightest. Only finding it afresh costs more in a larger site.
+While the robot is tracked, a small swarm starts around its last place. To find it afresh, a swarm
+of many niches starts where the frame's brightest LED is among the brightest. Only that costs more
+in a larger site.
 """
 
 import math
@@ -55,17 +55,9 @@ class SwarmSearch:
         starts_m = self._cloud * reach_m + place_m
         return as_pair(self._near.minimise(self._cost.of(seen, gain).at, starts_m))
 
-    def anywhere(
-        self, seen: Observation, gain: float | None, around_m: Pair | None = None
-    ) -> list[Pair]:
-        """The best few places that are distinct, best first.
-
-        With no `gain`, at any gain. With `around_m`, only in a room's worth of the site about it.
-        """
+    def anywhere(self, seen: Observation, gain: float | None) -> list[Pair]:
+        """The best few places that are distinct, best first. With no `gain`, at any gain."""
         niches_m = self._niches_m(int((seen.rss * seen.lit).argmax()))
-        if around_m and len(niches_m) > (few := _NICHES_PER_SIDE[0] ** 2):
-            apart_m2 = np.square(niches_m[:, 0] - around_m).sum(axis=1)
-            niches_m = niches_m[apart_m2.argpartition(few)[:few]]
         swarm = self._wide(len(niches_m))
         cost = self._cost.of(seen, gain)
         places_m, costs = swarm.minima(cost.at, niches_m.reshape(-1, 2))
