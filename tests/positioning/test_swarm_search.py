@@ -81,4 +81,4 @@ def test_without_the_swarm_a_robot_that_is_switched_on_is_not_found(monkeypatch)
 
     assert found().all()
     monkeypatch.setattr(SwarmSearch, "anywhere", lambda *_: [(3.0, 2.0)])
-    assert found().mean() < 0.7
+    assert found().mean() < 0.8

@@ -57,7 +57,7 @@ class Confirmation:
     def _begin(self, seen: Observation, rare: bool, changed: bool, plain: bool) -> None:
         if (rare or self.status is Status.SHADED) and self._is_only_dimmer(seen):
             self.status, self._debt_nats = Status.SHADED, _MOST_DEBT_NATS
-        elif plain and not (rare or changed):
+        elif plain and not changed:
             self.status = Status.CONFIRMED
         else:
             debt_nats = _RARE_JUMP_NATS * rare + _CHANGE_NATS * changed

@@ -153,14 +153,17 @@ class Hypotheses:
     def _ranked(self, found: list[Hypothesis], frame: Frame) -> _Ranking:
         """Best first, without the hopeless and those that repeat a better one."""
         best, *others = sorted(found, key=lambda each: each.nats)
-        kept = [best]
+        kept, test = [best], check_residuals(frame.seen, best.solution, self._usual_chi2)
         for other in others:
             # A place with a fair past may fit one frame badly by chance.
             fair = other.prior_nats < best.prior_nats + _HOPELESS_NATS and not other.changed
             hopeful = other.nats < best.nats + _HOPELESS_NATS * (1 + fair)
-            if hopeful and len(kept) < _MOST_HYPOTHESES and not any(map(other.is_like, kept)):
+            if not hopeful or len(kept) == _MOST_HYPOTHESES or any(map(other.is_like, kept)):
+                continue
+            # With too few LEDs left, some place always fits.
+            if not test.passed or check_residuals(frame.seen, other.solution).is_enough:
                 kept.append(other)
-        return _Ranking(kept, check_residuals(frame.seen, best.solution, self._usual_chi2))
+        return _Ranking(kept, test)
 
     def _remember(self, explanation: Explanation, frame: Frame) -> None:
         """Only a new place is new evidence: a standing robot meets the same map error again."""

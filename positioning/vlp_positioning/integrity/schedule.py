@@ -2,8 +2,8 @@
 
 from vlp_positioning.integrity.residuals import ResidualTest
 
-_EVERY_S = 0.5  # a robot drives a few decimetres
-_LEAST_FRAMES = 8  # so that reviews leave a slow board time for its frames
+_EVERY_S = 0.45  # a robot drives a few decimetres
+_LEAST_FRAMES = 5  # so that reviews leave a slow board time for its frames
 _FORK_EVERY_S = 0.12  # a robot takes longer to cross a fold
 
 

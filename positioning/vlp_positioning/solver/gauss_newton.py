@@ -66,7 +66,7 @@ def refine(
 ) -> Solution:
     """Finds the place and the conditions together. Only a `bounded` place is kept in the site."""
     (x_m, y_m), (log_gain, rise_m, _) = start_m, prior
-    free_rise = bool(rise_m) or prior.cov.yy > KNOWN_RISE_VAR_M2
+    free_rise = bool(rise_m) or prior.cov.yy > 2 * KNOWN_RISE_VAR_M2
     prior_information = prior.cov.inverse()
     drop_m = model.light.drop_m
     rough = True
