@@ -261,3 +261,14 @@ def test_a_slip_does_not_make_a_far_place_at_another_gain_as_likely_as_the_true_
         fixes.append(estimator.locate(rss, None, row / 100, standing(slipped_m)))
     assert errors_m(fixes, truth_m).max() < 0.2
     assert score(fixes, truth_m).good > 180
+
+
+def test_a_gain_that_was_learned_at_a_wrong_place_is_given_up_at_the_first_corner():
+    """A third more light by the wall reads as the survey's light does 0.7 m from it."""
+    world, light_map = paper_world(side=12)
+    times_s = np.arange(400) / 20
+    truth_m = along(lap(world.site), times_s)[0]
+    by_the_wall = world.read(np.linspace((1.0, 0.0), (2.47, 0.0), 60), 1.33)
+    frames = np.vstack([by_the_wall, world.read(truth_m)])
+    fixes, _ = located(world.site, light_map, frames, np.arange(460) / 20)
+    assert errors_m(fixes[60:], truth_m)[90:].max() < 0.2

@@ -22,6 +22,7 @@ from vlp_positioning.solver.swarm_search import MOST_PLACES, SwarmSearch
 _OUTSIDE_NATS = 3.0  # a robot is mostly in its site
 _HOPELESS_NATS = 6.5  # behind the best: so a new gain or height must fit better to be kept
 _MOST_HYPOTHESES = MOST_PLACES + 1
+_NEVER_CHANGED_NATS = 2.0  # for a jump that says the change was a mistake, and the place with it
 _UNTRACKED_NATS = 1.0  # for a place that is new only because there was no room to track it
 
 
@@ -143,6 +144,8 @@ class Hypotheses:
         )
         if self._crowded:
             nats = min(nats, _UNTRACKED_NATS)
+        if frame.doubted and alternative.change is Change.BACK_AS_SURVEYED:
+            nats = min(nats, _NEVER_CHANGED_NATS)
         child = supposing(parent, alternative, solution, move, nats)
         if parent is self._tracked[0]:
             return child
