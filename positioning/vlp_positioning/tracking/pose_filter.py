@@ -34,14 +34,14 @@ _ANYWHERE_M2 = 100.0  # Wide beside any fix, yet not so wide as to cost the arit
 
 # Random walks, as the variance that a metre, a radian or a second adds. They are two to three times
 # the standard deviations of a small robot on a hard floor, to allow for carpet.
-_PLACE_M2_PER_M = 0.015**2
-_PLACE_M2_PER_RAD = 0.004**2
+_PLACE_M2_PER_M = 0.01**2
+_PLACE_M2_PER_RAD = 0.002**2
 _PLACE_M2_PER_S = 0.001**2  # So that even a standing robot does not coast for ever.
 _TURN_RAD2_PER_M = 0.015**2
 _TURN_RAD2_PER_RAD = 0.015**2
 # What was learned fades over some tens of metres, as floors and loads change. It also keeps the
 # same lap from being counted all day as new evidence.
-_CALIBRATION_VAR_PER_M = 0.002**2
+_CALIBRATION_VAR_PER_M = 0.001**2
 
 _ORIGIN, _DIRECTION, _STEERING, _LEVERS = 0, 2, slice(4, 7), 7
 
