@@ -17,7 +17,6 @@ from vlp_positioning.tracking.fused_track import BoardFix, FusedTrack, FusionSta
 from vlp_positioning.tracking.limits import LEAST_NOISE_SHARE, TOP_SPEED_M_S
 from vlp_positioning.tracking.odometry import Odometry
 from vlp_positioning.tracking.odometry_log import OdometryLog, Waypoint
-from vlp_positioning.tracking.pose_filter import Calibration
 
 COAST_M = 0.5
 _SIGMAS_95 = math.sqrt(-2 * math.log(0.05))  # The half axes of a 95% ellipse.
@@ -169,7 +168,7 @@ class Fusion:
         if self.problems:
             return None
         if track is None:
-            return FusedTrack(Calibration(self._mounts_m), self._drop_m, waypoint, fixes)
+            return FusedTrack(self._mounts_m, self._drop_m, waypoint, fixes)
         track.update(fixes)
         return track
 
@@ -249,9 +248,6 @@ def _allow_for_a_swerve(ahead: FusedTrack, fix: BoardFix, settled: FusedTrack | 
     """When odometry is late, a fix that the top speed can explain is believed before the guess."""
     if settled is None or not ahead.waypoint.guessed:
         return
-    place_m, cov_m2 = ahead.filter.photodiode(fix.board)
-    miss_m = fix.place_m - place_m
-    chi2 = cov_m2.plus(fix.map_m2).plus(fix.noise_m2).inverse().square(miss_m.real, miss_m.imag)
-    guessed_s = ahead.waypoint.time_s - settled.waypoint.time_s
-    if chi2 > _SWERVE_CHI2 and abs(miss_m) < TOP_SPEED_M_S * guessed_s:
-        ahead.filter.loosen(abs(miss_m) ** 2, 0.0)
+    miss, guessed_s = ahead.miss(fix), ahead.waypoint.time_s - settled.waypoint.time_s
+    if miss.chi2 > _SWERVE_CHI2 and abs(miss.by_m) < TOP_SPEED_M_S * guessed_s:
+        ahead.filter.loosen(abs(miss.by_m) ** 2, 0.0)

@@ -11,7 +11,7 @@ from vlp_positioning import Estimator, Fix
 from vlp_positioning.fusion import Fusion
 from vlp_positioning.scoring import score
 from vlp_positioning.tracking.odometry import Odometry
-from vlp_simulation.wheels import USUAL, odometry_along
+from vlp_simulation.wheels import USUAL, Wheels, odometry_along
 
 _ELLIPSE_999 = -2 * math.log(0.001)
 # All that fusion asks of a map.
@@ -31,6 +31,15 @@ class Drive:
         return cls(times_s, truth, odometry_along(truth, errors, seed, start=(1.0, -2.0, 0.7)))
 
     @classmethod
+    def carried(cls, legs, rate_hz=10):
+        """The true poses of each leg. The wheels do not turn between one leg and the next."""
+        wheels, odometry = Wheels(USUAL, start=(1.0, -2.0, 0.7)), []
+        for leg in legs:
+            wheels.carry()
+            odometry += map(wheels.roll_to, leg.tolist())
+        return cls(np.arange(len(odometry)) / rate_hz, np.vstack(legs), np.array(odometry))
+
+    @classmethod
     def along(cls, route, duration_s, rate_hz=10, errors=USUAL, seed=0):
         times_s = np.arange(round(duration_s * rate_hz)) / rate_hz
         return cls.of(times_s, np.column_stack(along(route, times_s)), errors, seed)
@@ -45,6 +54,19 @@ class Drive:
         samples = [Odometry(*row) for row in np.column_stack(columns).tolist()]
         sent = zip((self.times_s + late_s).tolist(), samples, strict=True)
         return sorted((each for each in sent if math.isfinite(each[0])), key=lambda each: each[0])
+
+    def driven_to_heading_m(self, poses, start=0):
+        """From a row, until the heading is within 10° and stays so for ten rows."""
+        found_rad = np.array([pose.heading_rad for pose in poses[start:]], dtype=float)
+        right = np.cos(found_rad - self.truth[start:, 2]) > math.cos(math.radians(10))
+        return self.driven_until_m(right, start)
+
+    def driven_until_m(self, holds, start=0):
+        """From a row, until `holds`, which begins at that row, is true ten times running."""
+        lasting = np.flatnonzero(np.convolve(holds, np.ones(10), "valid") == 10)
+        if not len(lasting):
+            return math.inf
+        return np.hypot(*np.diff(self.truth[start : start + lasting[0] + 1, :2], axis=0).T).sum()
 
     def judge(self, poses, rows=slice(None)):
         """The score of some rows, with that of their headings."""
@@ -75,7 +97,8 @@ def made_up_fixes(places_m, noise_sd_m=0.02, map_sd_m=0.02, seed=0):
     """Fixes with honest covariances, quicker to make than an estimator's. The map's error is a
     smooth function of the place, with waves from one metre to a room long."""
     random = np.random.default_rng(seed)
-    waves = random.normal(size=(2, 40)) * random.uniform(0.2, 3.0, 40)
+    waves = random.normal(size=(2, 40))
+    waves *= random.uniform(1.0, 6.0, 40) / np.hypot(*waves)
     phases_rad, weights = random.uniform(0, math.tau, 40), random.normal(size=(40, 2))
     map_error_m = map_sd_m * np.cos(places_m @ waves + phases_rad) @ weights / math.sqrt(20)
     found_m = places_m + map_error_m + random.normal(0, noise_sd_m, places_m.shape)

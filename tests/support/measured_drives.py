@@ -16,8 +16,8 @@ CREDIT = (
     "arena: T. Glass, GitHub tyrel-glass/robot-vlp. "
     "lobby: T. Glass, F. Alam, M. Legg and F. Noble, Sensors 21(9):3256, 2021."
 )
-SURVEYS = {"arena": "survey-64.csv", "lobby": "survey-100.csv", "building": "survey-400.csv"}
-COLLISION_ROWS = slice(1425, 1445)  # Arena drive 1 meets a wall somewhere in these.
+SURVEYS = {"arena": "survey-64.csv", "lobby": "survey-100.csv"}
+COLLISION_ENDS_ROW = 1438  # In arena drive 1, the last whose wheels and truth disagree.
 
 
 @dataclass(frozen=True, eq=False)

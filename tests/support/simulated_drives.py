@@ -13,12 +13,12 @@ from vlp_simulation.room import Room
 SITE = office_site()
 SURVEY_SIDE = 10
 RATE_HZ = 10
-TURNED = slice(200, None)  # Rows by which the robot has driven two lanes, one each way.
+TURNED = slice(120, None)  # Rows by which the robot has driven two lanes, one each way.
 
 
 @functools.cache
-def office_drive(duration_s=60):
-    return Drive.along(sweep(SITE, 0.5, lanes=4, reach=0.8), duration_s, RATE_HZ)
+def office_drive():
+    return Drive.along(sweep(SITE, 0.8, lanes=4, reach=0.8), 50, RATE_HZ)
 
 
 def read_tilted(world, drive, attitude_rad):

@@ -34,9 +34,13 @@ def test_the_demo_locates_the_robot_within_centimetres_and_fits_a_small_terminal
         children = psutil.Process(screen.process.pid).children()
         text = screen.wait_for("Next, with a board")
         assert screen.process.wait(60) == 0
-    poses, median_cm = re.search(r"on (\d+) poses: median error (\S+) cm", text).groups()
+    result = re.search(r"on (\d+) poses: median error (\S+) cm and (\S+) deg", text)
+    poses, median_cm, median_deg = result.groups()
     assert int(poses) > 100
     assert float(median_cm) < 8
+    assert float(median_deg) < 5
+    assert re.search(rb"heading +-?\d+ deg", screen.ever_shown)
+    assert b"coasting" in screen.ever_shown
     assert b"L3 rejected" in screen.ever_shown
     assert text.startswith("vlpd demo")
     assert len(children) == 2

@@ -45,6 +45,10 @@ class OdometrySender:
             message = message.model_copy(update={"time": unix_s}).payload()
         self.link.send_raw(self.topic, message)
 
+    def send_pose(self, monotonic_s: float, pose: tuple[float, float, float]) -> None:
+        x_m, y_m, heading_rad = pose
+        self.send(OdometryMessage(x=x_m, y=y_m, heading=heading_rad), monotonic_s)
+
 
 def paced(cues: Iterable[Cue], specs: Sequence[StreamSpec], rate_hz: float) -> Iterator[Cue]:
     """The same bytes, timed so that each board completes `rate_hz` frames a second.

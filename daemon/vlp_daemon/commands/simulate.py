@@ -6,7 +6,6 @@ import sys
 import time
 from contextlib import ExitStack
 from enum import StrEnum
-from functools import partial
 from itertools import product
 from typing import Annotated
 
@@ -19,7 +18,6 @@ from vlp_daemon.commands.playback import OdometrySender
 from vlp_daemon.commands.stopping import DurationOption, positive, ticks, until_stopped
 from vlp_daemon.logs import ChangeLog, log
 from vlp_daemon.mqtt.link import BrokerLink
-from vlp_daemon.mqtt.odometry_message import OdometryMessage
 from vlp_daemon.site.file import SiteFile, load_site
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
@@ -29,7 +27,7 @@ from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.paths import lap, sweep
 from vlp_simulation.robot import SimulatedRobot
 from vlp_simulation.room import Room
-from vlp_simulation.wheels import Pose, WheelErrors, Wheels
+from vlp_simulation.wheels import WheelErrors, Wheels
 
 _TICK_S = 0.1
 _ODOMETRY_RATE_HZ = 20.0
@@ -110,9 +108,7 @@ def simulate(
         link = stack.enter_context(BrokerLink(site_file.need_mqtt())) if odometry_rate else None
         if link and odometry_rate:
             wheels = Wheels(WheelErrors.drawn(seed, slips / 100), seed)
-            robot.add_wheels(
-                wheels, partial(_publish, OdometrySender(link, site_file)), odometry_rate
-            )
+            robot.add_wheels(wheels, OdometrySender(link, site_file).send_pose, odometry_rate)
             start = ",".join(f"{number:.3f}" for number in robot.place_at(0.0).pose)
             log.info(
                 "Odometry goes to %s. The robot starts at %s.", site_file.odometry_topic, start
@@ -122,11 +118,6 @@ def simulate(
             log.info("Board %s is at %s, sending %s.", board.id, board.port, board.stream.format)
         log.info("Read it with `vlpd monitor` or `vlpd run` in another terminal. Ctrl-C stops.")
         _keep_company(robot, link, duration, truth)
-
-
-def _publish(sender: OdometrySender, monotonic_s: float, pose: Pose) -> None:
-    x_m, y_m, heading_rad = pose
-    sender.send(OdometryMessage(x=x_m, y=y_m, heading=heading_rad), monotonic_s)
 
 
 def _room(site_file: SiteFile, reflectance: float, seed: int) -> Room:

@@ -12,13 +12,17 @@ from vlp_positioning.tracking.limits import LONGEST_GLITCH_S, TOP_SPEED_M_S, TOP
 from vlp_positioning.tracking.map_error import SITE_WIDE_SHARE, Footprint
 from vlp_positioning.tracking.odometry_log import Motion, Waypoint
 from vlp_positioning.tracking.pose_filter import Calibration, PoseFilter
+from vlp_positioning.tracking.variance_factor import VarianceFactor
 
 _FOUND_VAR_RAD2 = 0.3**2  # Within this, the heading's error is near enough to Gaussian.
 _LOST_VAR_RAD2 = 0.45**2  # Well beyond that, so that a heading does not come and go.
 _SCALE_SIGMAS = 3.5  # Further than this, the wheels are not telling how the robot moves.
 _PROOF_M = 0.25  # Wheels that were wrong must be right for this far before they count again.
+
 _MOUNT_PROOF_M = 1.5  # More than a bend.
 _REACHING = 0.25  # A covariance with this much of a shift's square holds it in its 95% ellipse.
+_LARGEST_LEAN_DROPS = 0.03  # The shift that a mount 3° off level makes, in heights of the lamps,
+_LEAN_SPREAD = 0.4  # and by what share of itself that differs from place to place.
 
 # χ² with two degrees of freedom, of a fix's distance from where the odometry puts it.
 _OUTLIER_CHI2 = 18.0  # One frame in 8,000.
@@ -28,7 +32,7 @@ _REFUSALS_TO_BELIEVE = 2  # However slowly frames come, one alone does not overr
 _SLIP_VAR_RAD2 = 0.2**2  # When one wheel slips by a few centimetres, the robot turns this much.
 _CARRIED_M = 0.3  # Moved further than this without its wheels, a robot may face any way.
 _SLIP_MEMORY_M = 1.0  # Slips that are closer together than this are parts of one mishap.
-_TOP_SPEED_SIGMAS = 3.0
+_TOP_SPEED_SIGMAS = 3.0  # While the odometry tells nothing, the robot keeps under its top speed.
 
 
 class FusionState(Enum):
@@ -50,6 +54,15 @@ class BoardFix(NamedTuple):
         return BoardFix(self.board, self.place_m, self.noise_m2.widened(plus=var_m2), self.map_m2)
 
 
+class Miss(NamedTuple):
+    """How far a fix lies from where the filter has its photodiode."""
+
+    chi2: float
+    by_m: complex
+    fix: BoardFix
+    predicted_m2: Ellipse
+
+
 class FusedTrack:
     """`waypoint` is the odometry that it has reached. `refused_m` is how far the last fixes lay
     from the track if they were refused, and None if they were taken."""
@@ -60,13 +73,14 @@ class FusedTrack:
     _slipped_m: complex  # What the recent slips add up to.
 
     def __init__(
-        self, known: Calibration, drop_m: float, waypoint: Waypoint, fixes: Sequence[BoardFix]
+        self, mounts_m: tuple[complex, ...], drop_m: float, at: Waypoint, fixes: Sequence[BoardFix]
     ) -> None:
-        self.waypoint = waypoint
+        self.waypoint = at
         self.refused_m: complex | None = None
-        self._known, self._drop_m = known, drop_m
-        self._proven_mount_m = known.mounts_m[0]
-        self._fixed_s, self._refusals, self._mean_miss_m = waypoint.time_s, 0, 0j
+        self._known, self._drop_m = Calibration(mounts_m), drop_m
+        self._given_mount_m = self._proven_mount_m = mounts_m[0]
+        self._variance = VarianceFactor()
+        self._fixed_s, self._refusals, self._mean_miss_m = at.time_s, 0, 0j
         self._start(FusionState.FINDING_HEADING, fixes)
 
     def copy(self) -> Self:
@@ -76,16 +90,33 @@ class FusedTrack:
 
     def covariance(self, filtered_m2: Ellipse) -> Ellipse:
         """One of the filter's covariances, with the map's error that the filter cannot see."""
-        return self._footprint.added_to(filtered_m2, self._drop_m)
+        return self._footprint.added_to(filtered_m2.widened(self._variance.factor), self._drop_m)
 
     def origin_cov_m2(self) -> Ellipse:
-        """Wheels that are wrong in a bend look like a mount that is off centre. So the ellipse
-        reaches back to the old mount, until further driving has borne out the new one."""
         cov_m2 = self.covariance(self.filter.origin_cov_m2)
         if self.state is not FusionState.FUSING:
             return cov_m2
-        unproven_m = (self.filter.mount_m(0) - self._proven_mount_m) * self.filter.direction
-        return cov_m2.stretched(unproven_m.real, unproven_m.imag, _REACHING)
+        mount_m, direction = self.filter.mount_m(0), self.filter.direction
+        # Wheels that are wrong in a bend look like a mount that is off centre. So the ellipse
+        # reaches back to the old mount, until further driving has borne out the new one.
+        unproven_m = (mount_m - self._proven_mount_m) * direction
+        cov_m2 = cov_m2.stretched(unproven_m.real, unproven_m.imag, _REACHING)
+        # A mount that seems off centre may be off level, which shifts some places more than others.
+        lean_m, largest_m = mount_m - self._given_mount_m, _LARGEST_LEAN_DROPS * self._drop_m
+        lean_m *= direction * largest_m / max(abs(lean_m), largest_m)
+        return cov_m2.stretched(lean_m.real, lean_m.imag, _LEAN_SPREAD**2)
+
+    def odom(self) -> tuple[float, float, float]:
+        """The x, y and heading of the odometry's frame in the site."""
+        turn = self.filter.direction * cmath.rect(1, -self.waypoint.heading_rad)
+        place_m = self.filter.origin_m - turn / abs(turn) * self.waypoint.place_m
+        return place_m.real, place_m.imag, cmath.phase(turn)
+
+    def miss(self, fix: BoardFix) -> Miss:
+        place_m, predicted_m2 = self.filter.photodiode(fix.board)
+        by_m = fix.place_m - place_m
+        chi2 = _chi2(by_m, predicted_m2.plus(fix.map_m2).plus(fix.noise_m2))
+        return Miss(chi2, by_m, fix, predicted_m2)
 
     def predict(self, motion: Motion, waypoint: Waypoint) -> None:
         self.waypoint = waypoint
@@ -103,47 +134,55 @@ class FusedTrack:
 
     def update(self, fixes: Sequence[BoardFix]) -> None:
         """Takes the fixes of one frame, at the time of `waypoint`."""
+        misses = [self.miss(fix) for fix in fixes]
+        least = min(misses, key=lambda each: each.chi2)
         if self.state is FusionState.ADRIFT:
-            return self._restart(fixes)
-        agreeing, (miss_m, expected_m2, noise_m2) = self._gate(fixes)
-        since_s = self.waypoint.time_s - self._fixed_s
-        if agreeing:
-            kept = math.exp(-since_s / _MISS_MEMORY_S)
-            self._mean_miss_m = kept * self._mean_miss_m + (1 - kept) * miss_m
-            mean_m2 = expected_m2.plus(noise_m2.widened((1 - kept) / (1 + kept)))
-            if _chi2(self._mean_miss_m, mean_m2) <= _SLIP_CHI2:
-                return self._take(agreeing)
-            return self._give_way(miss_m, agreeing)
+            self._restart(fixes)
+        elif self.state is not FusionState.FUSING and least.chi2 > _SLIP_CHI2:
+            self._restart(fixes)  # The earlier fixes may be the wrong ones, and skew the heading.
+        elif least.chi2 > _OUTLIER_CHI2:
+            self._refuse(least.by_m, fixes)
+        else:
+            agreeing = [each.fix for each in misses if each.chi2 <= _OUTLIER_CHI2]
+            if self._is_slipping(least):
+                self._give_way(least.by_m, agreeing)
+            else:
+                self._follow(least, agreeing)
 
+    def _is_slipping(self, miss: Miss) -> bool:
+        """Adds the miss to the running mean, in which noise averages away and a slip does not."""
+        kept = math.exp((self._fixed_s - self.waypoint.time_s) / _MISS_MEMORY_S)
+        self._mean_miss_m = kept * self._mean_miss_m + (1 - kept) * miss.by_m
+        noise_m2 = miss.fix.noise_m2.widened((1 - kept) / (1 + kept))
+        mean_m2 = miss.predicted_m2.plus(miss.fix.map_m2).plus(noise_m2)
+        return _chi2(self._mean_miss_m, mean_m2) > _SLIP_CHI2
+
+    def _follow(self, miss: Miss, fixes: Sequence[BoardFix]) -> None:
+        was_fusing = self.state is FusionState.FUSING
+        self._take(fixes)
+        if was_fusing:
+            place_m, cov_m2 = self.filter.photodiode(miss.fix.board)
+            correction_m = place_m - (miss.fix.place_m - miss.by_m)
+            before_m2 = miss.predicted_m2.trace()
+            self._variance = self._variance.after(correction_m, before_m2, cov_m2.trace())
+
+    def _refuse(self, miss_m: complex, fixes: Sequence[BoardFix]) -> None:
         self._refusals += 1
-        if self._refusals >= _REFUSALS_TO_BELIEVE and since_s >= LONGEST_GLITCH_S:
-            return self._give_way(miss_m, fixes)
-        self.refused_m = miss_m
-        return None
-
-    def _gate(
-        self, fixes: Sequence[BoardFix]
-    ) -> tuple[list[BoardFix], tuple[complex, Ellipse, Ellipse]]:
-        """The fixes that are no outliers. Then, of the one that agrees best: its miss, the
-        covariance that repeats from frame to frame, and its noise."""
-        agreeing, misses = [], []
-        for fix in fixes:
-            place_m, cov_m2 = self.filter.photodiode(fix.board)
-            miss_m, expected_m2 = fix.place_m - place_m, cov_m2.plus(fix.map_m2)
-            chi2 = _chi2(miss_m, expected_m2.plus(fix.noise_m2))
-            misses.append((chi2, fix.board, (miss_m, expected_m2, fix.noise_m2)))
-            if chi2 <= _OUTLIER_CHI2:
-                agreeing.append(fix)
-        return agreeing, min(misses)[2]
+        lasting = self.waypoint.time_s - self._fixed_s >= LONGEST_GLITCH_S
+        if lasting and self._refusals >= _REFUSALS_TO_BELIEVE:
+            self._give_way(miss_m, fixes)
+        else:
+            self.refused_m = miss_m
 
     def _give_way(self, miss_m: complex, fixes: Sequence[BoardFix]) -> None:
         """The robot is where the light says. After a slip its heading is roughly what it was."""
         self._slipped_m += miss_m
         if self.state is not FusionState.FUSING or abs(self._slipped_m) > _CARRIED_M:
-            return self._restart(fixes)
+            self._restart(fixes)
+            return
         self.filter.loosen(0.0, max(_SLIP_VAR_RAD2 - self.filter.heading_var_rad2, 0.0))
         self._forget_place(fixes[0])
-        return self._take(fixes)
+        self._take(fixes)
 
     def _restart(self, fixes: Sequence[BoardFix]) -> None:
         if self.state is FusionState.FUSING:
@@ -167,12 +206,12 @@ class FusedTrack:
     def _forget_place(self, fix: BoardFix) -> None:
         self.filter.forget_place()
         self._footprint = Footprint(fix.place_m, 0.0, fix.map_m2)
+        self._variance = VarianceFactor(self._variance.factor)
         self._mean_miss_m = 0j
         self._fixed_at_m, self._map_var_m2 = -math.inf, fix.map_m2.trace()
 
     def _take(self, fixes: Sequence[BoardFix]) -> None:
-        sharpest = min(fixes, key=_map_var_m2)
-        self._renew_map_error(sharpest)
+        self._renew_map_error(min(fixes, key=lambda each: each.map_m2.trace()))
         for fix in fixes:
             # The filter keeps one size of map error, so what a board has beyond that goes as noise.
             extra_m2 = (fix.map_m2.trace() - self._map_var_m2) / 2
@@ -202,16 +241,6 @@ class FusedTrack:
         elif proven and self.filter.heading_var_rad2 < _FOUND_VAR_RAD2:
             self.filter.update_scale()
             self.state = FusionState.FUSING
-
-    def odom(self) -> tuple[float, float, float]:
-        """The x, y and heading of the odometry's frame in the site."""
-        turn = self.filter.direction * cmath.rect(1, -self.waypoint.heading_rad)
-        place_m = self.filter.origin_m - turn / abs(turn) * self.waypoint.place_m
-        return place_m.real, place_m.imag, cmath.phase(turn)
-
-
-def _map_var_m2(fix: BoardFix) -> float:
-    return fix.map_m2.trace()
 
 
 def _chi2(miss_m: complex, cov_m2: Ellipse) -> float:

@@ -16,9 +16,6 @@ _CORRELATION_HEIGHTS = 0.15  # Shadows, reflections and the survey's spacing are
 _MEMORY_HEIGHTS = 2.0  # The stretch of path whose fixes the filter in effect averages.
 # Of the error's variance: what is the same over the whole site, as from a lamp that has aged.
 SITE_WIDE_SHARE = 0.1
-# A fix's covariance and the wheels' are wide enough for their rare large errors, which are brief.
-# What the filter leaves after averaging many is nearer to the variance of the usual ones.
-_USUAL_SHARE = 0.6
 
 
 def correlation(apart_m: float, drop_m: float) -> float:
@@ -59,6 +56,5 @@ class Footprint(NamedTuple):
     def added_to(self, filtered_m2: Ellipse, drop_m: float) -> Ellipse:
         """The filter's covariance, with the error that all of these places have in common."""
         common = 1 / (1 + self.spread_m2 / (_CORRELATION_HEIGHTS * drop_m) ** 2)
-        filtered_m2 = filtered_m2.widened(_USUAL_SHARE)
         missing = common - filtered_m2.trace() / self.error_m2.trace()
         return filtered_m2.plus(self.error_m2.widened(max(missing, SITE_WIDE_SHARE)))

@@ -21,7 +21,7 @@ from vlp_simulation.room import Room
 def demo() -> None:
     """Survey a simulated room, fit its map, and drive a lap. Takes about 15 seconds.
 
-    The serial ports, the daemon and the MQTT broker are real. Nothing is left behind.
+    The serial port, the daemon and the MQTT broker are real. Nothing is left behind.
     """
     display, score = Display(COLOURS), None
     with until_stopped(), ExitStack() as stack:

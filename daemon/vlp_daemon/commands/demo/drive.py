@@ -7,6 +7,8 @@ import numpy as np
 
 from vlp_daemon.commands.demo.show import Sample, Show
 from vlp_daemon.commands.demo.stage import Daemon
+from vlp_daemon.commands.playback import OdometrySender
+from vlp_daemon.mqtt.link import BrokerLink
 from vlp_daemon.mqtt.pose_feed import PoseFeed
 from vlp_daemon.site.file import SiteFile
 from vlp_positioning.scoring import percentile
@@ -14,19 +16,23 @@ from vlp_simulation.board import SimulatedBoard
 from vlp_simulation.paths import Route, lap
 from vlp_simulation.robot import SimulatedRobot
 from vlp_simulation.room import Room
+from vlp_simulation.wheels import Wheels
 
 _RATE_HZ = 30.0
+_ODOMETRY_RATE_HZ = 50.0
 _SPEED_M_S = 1.7
 _REACH = 0.8
 _POLL_S = 0.05
 _PATIENCE_S = 20.0
 _SHADED_LED = "L3"
-_SHADED_LAP_SHARES = (0.5, 0.7)
+_SHADED_LAP_SHARES = (0.4, 0.6)
+_DARK_LAP_SHARES = (0.78, 0.9)
 _DRIVING = (
-    "Two photodiode boards send frames over serial ports. The daemon, vlpd run, "
-    "locates each pair and publishes the pose over MQTT. We listen to those poses."
+    "One photodiode sends frames over a serial port, and the wheels send odometry. From both, "
+    "the daemon finds the position and the heading, and publishes them over MQTT."
 )
 _SHADED = f"Now somebody stands in the light of {_SHADED_LED}. The daemon has to notice by itself."
+_DARK = "Now the lights go out. The pose coasts on the wheels, and says so."
 
 
 @dataclass(frozen=True)
@@ -46,8 +52,10 @@ def drive_lap(site_file: SiteFile, room: Room, show: Show) -> Score:
     start = route.at(0.0)
     robot.move_to(start.position_m, start.heading_rad)
     show.begin("Drive", _DRIVING)
-    show.driving(route, [], 0.0, None)
-    with robot, PoseFeed(site_file.need_mqtt()) as feed, Daemon(site_file) as daemon:
+    show.driving(route, [], 0.0, ())
+    link = BrokerLink(site_file.need_mqtt())
+    robot.add_wheels(Wheels(), OdometrySender(link, site_file).send_pose, _ODOMETRY_RATE_HZ)
+    with link, robot, PoseFeed(site_file.need_mqtt()) as feed, Daemon(site_file) as daemon:
         deadline_s = time.monotonic() + _PATIENCE_S
         while not (feed.poll(_POLL_S) and all(board.has_reader() for board in boards)):
             if not daemon.running or time.monotonic() > deadline_s:
@@ -68,12 +76,22 @@ def _follow(robot: SimulatedRobot, route: Route, feed: PoseFeed, show: Show) -> 
     robot.drive(route)
     set_off_s, set_off_unix_s = time.monotonic(), time.time()
     while (share := (time.monotonic() - set_off_s) / route.duration_s) < 1:
-        shaded = _SHADED_LAP_SHARES[0] < share < _SHADED_LAP_SHARES[1]
-        robot.shade(_SHADED_LED, 0.1 if shaded else 1.0)
-        show.explain(_SHADED if shaded else _DRIVING)
+        caption, let_through = _scene(share, robot.room.site.led_ids)
+        for led_id in robot.room.site.led_ids:
+            robot.shade(led_id, let_through.get(led_id, 1.0))
+        show.explain(caption)
         for pose in feed.poll(_POLL_S):
             # The truth at the pose's own time, so a wrong stamp counts as an error too.
             if (driven_s := pose["time"] - set_off_unix_s) >= 0:
                 samples.append(Sample(driven_s, route.at(driven_s), pose))
-        show.driving(route, samples, share, _SHADED_LED if shaded else None)
+        show.driving(route, samples, share, let_through.keys())
     return samples
+
+
+def _scene(lap_share: float, led_ids: tuple[str, ...]) -> tuple[str, dict[str, float]]:
+    """The caption, and the share of its light that each dimmed LED has left."""
+    if _SHADED_LAP_SHARES[0] < lap_share < _SHADED_LAP_SHARES[1]:
+        return _SHADED, {_SHADED_LED: 0.1}
+    if _DARK_LAP_SHARES[0] < lap_share < _DARK_LAP_SHARES[1]:
+        return _DARK, dict.fromkeys(led_ids, 0.0)
+    return _DRIVING, {}

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -56,7 +56,16 @@ class Sample:
         return abs(math.remainder(found_rad - self.truth.heading_rad, math.tau))
 
     @property
+    def heading(self) -> str:
+        if (found_rad := self.pose["heading"]) is None:
+            return "no heading yet"
+        off_deg = math.degrees(self.heading_error_rad)
+        return f"heading {math.degrees(found_rad):4.0f} deg, {off_deg:.1f} off"
+
+    @property
     def verdict(self) -> str:
+        if self.pose["coasting"]:
+            return f"fix {self.pose['fix']}, coasting"
         rejected = ",".join(self.pose["leds_rejected"])
         return f"fix {self.pose['fix']}" + (f", {rejected} rejected" if rejected else "")
 
@@ -120,13 +129,13 @@ class Show:
         self.progress(done / len(places_m))
 
     def driving(
-        self, route: Route, samples: Sequence[Sample], share: float, shaded_led: str | None
+        self, route: Route, samples: Sequence[Sample], share: float, dimmed_leds: Container[str]
     ) -> None:
         self._rss, self._samples = None, samples
         self._marks = [Mark(point_m, "·") for point_m in route.waypoints_m]
         self._marks += [Mark(at_m, "•") for each in samples if (at_m := position_m(each.pose))]
         for led_id, mark in zip(self._site.led_ids, led_marks(self._site), strict=True):
-            self._marks.append(Mark(mark.point_m, "✗") if led_id == shaded_led else mark)
+            self._marks.append(Mark(mark.point_m, "✗") if led_id in dimmed_leds else mark)
         self._key = "☼ LED   · true path   • estimates   → pose and heading"
         if samples and (at_m := position_m(samples[-1].pose)):
             heading_rad = samples[-1].pose["heading"]
@@ -171,7 +180,9 @@ class Show:
         if not self._samples:
             return []
         title = "Close-up in cm, + is true:"
-        return [title, *_close_up(self._site, self._samples, height - 2), self._samples[-1].verdict]
+        newest = self._samples[-1]
+        close_up = _close_up(self._site, self._samples, height - 3)
+        return [title, *close_up, newest.heading, newest.verdict]
 
 
 def _close_up(site: Site, samples: Sequence[Sample], height: int) -> list[str]:
@@ -188,7 +199,12 @@ def _close_up(site: Site, samples: Sequence[Sample], height: int) -> list[str]:
 
 
 def _plain_line(sample: Sample) -> str:
-    line = "true ({:.2f}, {:.2f})  ".format(*sample.truth.position_m)
+    parts = []
     if found_m := position_m(sample.pose):
-        line += "estimate ({:.2f}, {:.2f})  ".format(*found_m) + f"{100 * sample.error_m:4.1f} cm  "
-    return line + sample.verdict
+        parts = [
+            "estimate ({:.2f}, {:.2f})".format(*found_m),
+            f"{100 * sample.error_m:4.1f} cm off",
+        ]
+        if (heading_rad := sample.pose["heading"]) is not None:
+            parts.append(f"heading {math.degrees(heading_rad):4.0f} deg")
+    return "  ".join([*parts, sample.verdict])

@@ -19,10 +19,8 @@ _SITE = """\
 site = {{ name = "demo", x_m = [0, 7], y_m = [0, 4] }}
 receiver = {{ height_m = 0.2 }}
 led = [{leds}]
-board = [
-    {{ id = "front", port = "front", offset_m = [0.2, 0] }},
-    {{ id = "rear", port = "rear", offset_m = [-0.2, 0] }},
-]
+board = [{{ id = "top", port = "top", offset_m = [0.1, 0] }}]
+odometry = {{}}
 mqtt = {{ host = "{host}", port = {port}, robot = "demo" }}
 """
 _LED_PLACES_M = list(product((1.5, 3.5, 5.5), (1.2, 2.8), (2.6,)))
