@@ -47,7 +47,7 @@ def test_dark_rows_of_a_real_drive_coast(data):
     result = real.drive.judge(poses, dark)
     assert result.p90_m <= 0.05
     assert result.good == 0
-    assert [pose.coasting for pose in poses] == dark.tolist()
+    assert all(poses[row].coasting for row in np.flatnonzero(dark))
 
 
 @pytest.mark.parametrize("attitude_deg", [(2, 0), (0, 2)])

@@ -27,6 +27,7 @@ _LEAN_SPREAD = 0.4  # and by what share of itself that differs from place to pla
 # χ² with two degrees of freedom, of a fix's distance from where the odometry puts it.
 _OUTLIER_CHI2 = 18.0  # One frame in 8,000.
 _SLIP_CHI2 = 10.0  # Of the mean of recent frames: one stretch in 150.
+_EARLY_SLIP_CHI2 = 6.0  # While there is no heading, one that is let through would skew it badly.
 _MISS_MEMORY_S = 0.2  # Averages a few frames' noise, and delays the notice of a slip little.
 _REFUSALS_TO_BELIEVE = 2  # However slowly frames come, one alone does not overrule the wheels.
 _SLIP_VAR_RAD2 = 0.2**2  # When one wheel slips by a few centimetres, the robot turns this much.
@@ -136,18 +137,17 @@ class FusedTrack:
         """Takes the fixes of one frame, at the time of `waypoint`."""
         misses = [self.miss(fix) for fix in fixes]
         least = min(misses, key=lambda each: each.chi2)
+        agreeing = [each.fix for each in misses if each.chi2 <= _OUTLIER_CHI2]
         if self.state is FusionState.ADRIFT:
             self._restart(fixes)
-        elif self.state is not FusionState.FUSING and least.chi2 > _SLIP_CHI2:
-            self._restart(fixes)  # The earlier fixes may be the wrong ones, and skew the heading.
-        elif least.chi2 > _OUTLIER_CHI2:
-            self._refuse(least.by_m, fixes)
+        elif agreeing and not self._is_slipping(least):
+            self._follow(least, agreeing)
+        elif self.state is not FusionState.FUSING:
+            self._doubt_the_wheels(fixes)
+        elif agreeing:
+            self._give_way(least.by_m, agreeing)
         else:
-            agreeing = [each.fix for each in misses if each.chi2 <= _OUTLIER_CHI2]
-            if self._is_slipping(least):
-                self._give_way(least.by_m, agreeing)
-            else:
-                self._follow(least, agreeing)
+            self._refuse(least.by_m, fixes)
 
     def _is_slipping(self, miss: Miss) -> bool:
         """Adds the miss to the running mean, in which noise averages away and a slip does not."""
@@ -155,7 +155,18 @@ class FusedTrack:
         self._mean_miss_m = kept * self._mean_miss_m + (1 - kept) * miss.by_m
         noise_m2 = miss.fix.noise_m2.widened((1 - kept) / (1 + kept))
         mean_m2 = miss.predicted_m2.plus(miss.fix.map_m2).plus(noise_m2)
-        return _chi2(self._mean_miss_m, mean_m2) > _SLIP_CHI2
+        most_chi2 = _SLIP_CHI2 if self.state is FusionState.FUSING else _EARLY_SLIP_CHI2
+        return _chi2(self._mean_miss_m, mean_m2) > most_chi2
+
+    def _doubt_the_wheels(self, fixes: Sequence[BoardFix]) -> None:
+        """With no heading yet, a track is not defended. What it has seen of the heading is kept
+        the first time, since it may be the light that jumped."""
+        if self.state is FusionState.RECOVERING:
+            self._restart(fixes)
+            return
+        self.state = FusionState.RECOVERING
+        self._forget_place(fixes[0])
+        self._take(fixes)
 
     def _follow(self, miss: Miss, fixes: Sequence[BoardFix]) -> None:
         was_fusing = self.state is FusionState.FUSING
@@ -177,7 +188,7 @@ class FusedTrack:
     def _give_way(self, miss_m: complex, fixes: Sequence[BoardFix]) -> None:
         """The robot is where the light says. After a slip its heading is roughly what it was."""
         self._slipped_m += miss_m
-        if self.state is not FusionState.FUSING or abs(self._slipped_m) > _CARRIED_M:
+        if abs(self._slipped_m) > _CARRIED_M:
             self._restart(fixes)
             return
         self.filter.loosen(0.0, max(_SLIP_VAR_RAD2 - self.filter.heading_var_rad2, 0.0))
