@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Cells = NDArray[np.intp]  # a row and a column for each point
 
 _PAIRS_AT_ONCE = 250_000  # of a point and an edge: bounds the memory of a large query
 _ROUNDING_M4 = 1e-18  # of a product of two areas, for points that lie in a row
@@ -74,6 +75,13 @@ def _cross(first: Floats, second: Floats) -> Floats:
     return first[..., 0] * second[..., 1] - first[..., 1] * second[..., 0]
 
 
+def cell_centres_m(low_m: Floats, high_m: Floats, columns: int, rows: int) -> Floats:
+    """Of an upright grid between two corners: shape (cells, 2), row by row from the lowest y."""
+    shares = (np.indices((rows, columns))[::-1].reshape(2, -1).T + 0.5) / (columns, rows)
+    centres_m: Floats = low_m + shares * (high_m - low_m)
+    return centres_m
+
+
 class Occupancy(IntEnum):
     FREE = 0
     UNKNOWN = 1
@@ -94,47 +102,56 @@ class FloorPlan:
 
     def at(self, points_m: Floats) -> NDArray[np.uint8]:
         """The `Occupancy` at each (x, y) point. Beyond the grid it is unknown."""
-        row, column = self._indices(points_m)
-        within = self._within(row, column, 0)
+        cell = self._cell_of(points_m)
+        within = self._within(cell)
         found = np.full(len(points_m), Occupancy.UNKNOWN, dtype=np.uint8)
-        found[within] = self.cells[row[within], column[within]]
+        found[within] = self.cells[*cell[within].T]
         return found
 
     def is_free(self, points_m: Floats, clearance_m: float = 0.0) -> Mask:
-        """Whether each point's cell is free, and every cell up to `clearance_m` to either side."""
+        """Whether all is free up to `clearance_m` from each point, along the grid's two axes."""
         free: Mask = self.at(points_m) == Occupancy.FREE
-        reach = math.ceil(clearance_m / self.resolution_m)
-        if reach == 0:
+        if clearance_m <= 0:
             return free
-        row, column = self._indices(points_m)
-        free &= self._within(row, column, reach)
+        first, last = self._cell_of(points_m, -clearance_m), self._cell_of(points_m, clearance_m)
+        free &= self._within(first) & self._within(last)
         if free.any():
-            free[free] = self._blocked_around(row[free], column[free], reach) == 0
+            free[free] = self._blocked_between(first[free], last[free]) == 0
         return free
 
-    def _blocked_around(
-        self, row: NDArray[np.intp], column: NDArray[np.intp], reach: int
-    ) -> NDArray[np.int32]:
-        """Counts by a summed-area table of the part of the grid that is asked about."""
-        low, left, side = row.min() - reach, column.min() - reach, 2 * reach + 1
-        part = self.cells[low : row.max() + reach + 1, left : column.max() + reach + 1]
-        sums = np.zeros(np.add(part.shape, 1), dtype=np.int32)
-        sums[1:, 1:] = part != Occupancy.FREE
-        sums.cumsum(axis=0, out=sums).cumsum(axis=1, out=sums)
-        row, column = row - row.min(), column - column.min()
-        up_to_top: NDArray[np.int32] = sums[row + side, column + side] - sums[row + side, column]
-        up_to_top -= sums[row, column + side] - sums[row, column]
-        return up_to_top
+    def redrawn(self, low_m: Floats, high_m: Floats, columns: int, rows: int) -> NDArray[np.uint8]:
+        """The plan on an upright grid between two corners. A wall shows however thin it is."""
+        size_m = (high_m - low_m) / (columns, rows)
+        cells = self.at(cell_centres_m(low_m, high_m, columns, rows)).reshape(rows, columns)
+        steps = np.argwhere(self.cells == Occupancy.OCCUPIED)[:, ::-1] + 0.5
+        x_m, y_m = (self.origin_m + self.resolution_m * steps @ self._axes.T).T
+        counts, _, _ = np.histogram2d(y_m, x_m, (rows, columns), np.c_[low_m, high_m][::-1])
+        # Half a cell's width of wall: less is a speck, or the corner of a neighbour's.
+        cells[counts * self.resolution_m >= size_m.min() / 2] = Occupancy.OCCUPIED
+        return cells
 
-    def _indices(self, points_m: Floats) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    @property
+    def _axes(self) -> Floats:
         cos, sin = math.cos(self.yaw_rad), math.sin(self.yaw_rad)
-        steps = (points_m - self.origin_m) @ np.array([[cos, -sin], [sin, cos]]) / self.resolution_m
-        bounded = np.clip(np.nan_to_num(steps, nan=-1), -1, max(self.cells.shape))
-        column, row = np.floor(bounded).astype(np.intp).T
-        return row, column
+        return np.array([[cos, -sin], [sin, cos]])
 
-    def _within(self, row: NDArray[np.intp], column: NDArray[np.intp], margin: int) -> Mask:
-        rows, columns = self.cells.shape
-        not_before = (row >= margin) & (column >= margin)
-        within: Mask = not_before & (row < rows - margin) & (column < columns - margin)
-        return within
+    def _blocked_between(self, first: Cells, last: Cells) -> NDArray[np.int32]:
+        """Counts by a summed-area table of the part of the grid that is asked about."""
+        start, stop = first.min(axis=0), last.max(axis=0) + 1
+        sums = np.zeros(stop - start + 1, dtype=np.int32)
+        sums[1:, 1:] = self.cells[start[0] : stop[0], start[1] : stop[1]] != Occupancy.FREE
+        sums.cumsum(axis=0, out=sums).cumsum(axis=1, out=sums)
+        (low, left), (top, right) = (first - start).T, (last + 1 - start).T
+        blocked: NDArray[np.int32] = (
+            sums[top, right] - sums[top, left] - sums[low, right] + sums[low, left]
+        )
+        return blocked
+
+    def _cell_of(self, points_m: Floats, shift_m: float = 0.0) -> Cells:
+        steps = ((points_m - self.origin_m) @ self._axes + shift_m) / self.resolution_m
+        bounded = np.clip(np.nan_to_num(steps, nan=-1), -1, max(self.cells.shape))
+        cell: Cells = np.floor(bounded[:, ::-1]).astype(np.intp)
+        return cell
+
+    def _within(self, cell: Cells) -> Mask:
+        return np.asarray(((cell >= 0) & (cell < self.cells.shape)).all(axis=1))

@@ -120,6 +120,10 @@ class Site:
         """For each row of `lamps_m`, its LED's column in a frame."""
         return np.repeat(np.arange(len(self.leds)), [len(led.places_m) for led in self.leds])
 
+    @property
+    def shares_frequencies(self) -> bool:
+        return any(led.positions_m for led in self.leds)
+
     @cached_property
     def outline(self) -> Outline:
         """The floor's edge: `outline_m`, or else the area's rectangle."""

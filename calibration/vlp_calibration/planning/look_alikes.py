@@ -9,13 +9,14 @@ from vlp_positioning.geometry import Floats
 ALIKE_SD = 4.0
 #: What a map misses of each reading, beside the noise. Measured rooms have shown more.
 _MAP_ERROR_SHARE = 0.02
+_APART_M = 0.5  # nearer places are one place
 _CANDIDATES = 12  # frames compared with each: its own place's neighbours take up to nine
 
 
 class LookAlikes:
     """The light `rss` (places, LEDs) on a lattice, with its `slopes` (places, LEDs, 2) per metre.
 
-    Only places over `apart_m` from each other can look alike. Nearer, it is an ordinary error.
+    Two places look alike only if the light between them differs. Else it is an ordinary error.
     """
 
     def __init__(
@@ -25,10 +26,9 @@ class LookAlikes:
         rss: Floats,
         slopes: Floats,
         noise_sd: float,
-        apart_m: float,
     ) -> None:
         self._places_m, self._step_m, self._noise_sd = places_m, step_m, noise_sd
-        self._apart_m = max(apart_m, 2 * step_m)
+        self._apart_m = max(_APART_M, 2 * step_m)
         self._frames = self._in_sd(rss)
         self._slopes = slopes / np.hypot(noise_sd, _MAP_ERROR_SHARE * rss)[..., None]
         self._to_steps = np.linalg.pinv(self._slopes)
@@ -43,8 +43,10 @@ class LookAlikes:
         steps_m = np.einsum("pokl,pol->pok", self._to_steps[others], misses)
         steps_m = np.clip(steps_m, -self._step_m, self._step_m)
         misses -= np.einsum("polk,pok->pol", self._slopes[others], steps_m)
-        away_m = np.linalg.norm(self._places_m[others] + steps_m - places_m[:, None], axis=-1)
-        differences = np.where(away_m > self._apart_m, np.linalg.norm(misses, axis=-1), np.inf)
+        away_m = self._places_m[others] + steps_m - places_m[:, None]
+        between = np.linalg.norm(np.einsum("polk,pok->pol", self._slopes[others], away_m), axis=-1)
+        elsewhere = (between > 2 * ALIKE_SD) & (np.linalg.norm(away_m, axis=-1) > self._apart_m)
+        differences = np.where(elsewhere, np.linalg.norm(misses, axis=-1), np.inf)
         least: Floats = differences.min(axis=1)
         return least
 

@@ -5,14 +5,12 @@ So they are spread from a random start, and then changed wherever two places sti
 """
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
 from vlp_calibration.planning.look_alikes import ALIKE_SD, LookAlikes
 from vlp_positioning.geometry import Floats, Led, Site
-
-Indices = NDArray[np.intp]
+from vlp_positioning.maps.raster import Indices
 
 _PEAK_TO_NOISE = 300.0  # of a lamp from straight below, as in the paper's room
 _REACH_DROPS = 5.0  # further to the side, a lamp's light is under half the noise
@@ -24,6 +22,7 @@ _SPREADING_SWEEPS = 6
 _MOST_ROUNDS = 12
 _MOST_LAMP_ROUNDS = 8000  # a round's time follows the lamps, so a vast building gets fewer
 _OTHER_CHOICES = 2  # the least crowded frequencies that a lamp may change to
+_MOST_CROWDING = 1 / 3  # of the nearest lamp's light: no diagonal neighbour may come to share
 _WANTED_SD = 1.25 * ALIKE_SD  # a margin, since real lamps are not the ideal ones used here
 
 
@@ -71,9 +70,7 @@ class _Sharing:
     def compare_places(self) -> Floats:
         """How alike each place is to some other. Trials are judged against the light as of now."""
         rss, slopes = self._light[..., 0], self._light[..., 1:]
-        self._alikes = LookAlikes(
-            self._places_m, self._step_m, rss, slopes, 1 / _PEAK_TO_NOISE, self._drop_m / 2
-        )
+        self._alikes = LookAlikes(self._places_m, self._step_m, rss, slopes, 1 / _PEAK_TO_NOISE)
         return self._likeness(self._places_m, rss)
 
     def mend(self, likeness: Floats) -> bool:
@@ -95,7 +92,7 @@ class _Sharing:
         nearest = self._coupling[[lamp]].max()
         near, light = self._light_of(lamp, _NEAR_DROPS)
         for other in [each for each in np.argsort(crowding) if each != led][:_OTHER_CHOICES]:
-            if crowding[other] > max(crowding[led], nearest / 3):
+            if crowding[other] > max(crowding[led], _MOST_CROWDING * nearest):
                 break
             rss = self._light[near, :, 0]
             rss[:, [led, other]] += light[:, :1] * [-1, 1]

@@ -11,7 +11,7 @@ import numpy as np
 from vlp_calibration.assessment import Assessment, assess
 from vlp_calibration.report import pictures
 from vlp_calibration.review import Review
-from vlp_calibration.review.words import length_in_words, place_in_words
+from vlp_calibration.review.words import lamps_in_words, length_in_words, place_in_words
 from vlp_calibration.walk.ledger import Ledger, steps_of
 from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.light_map import LightMap, Validation
@@ -101,13 +101,13 @@ def _colour(assessment: Assessment | None, warnings: Sequence[str]) -> str:
 
 
 def _floor_plan(site: Site, survey: Survey | None, ledger: Ledger, review: Review | None) -> str:
-    note = f"{len(survey) if survey else 'No'} survey points, {len(site.leds)} LEDs."
+    note = f"{len(survey) if survey else 'No'} survey points, {lamps_in_words(site)}."
     if skipped := [str(number) for number, stop in enumerate(ledger.stops, 1) if stop.skipped]:
         note += f" Skipped: point{'s' * (len(skipped) > 1)} {', '.join(skipped)}."
     if review and review.suggestions_m:
         places = ", ".join(map(place_in_words, review.suggestions_m))
         note += f" More points would help most at {places}."
-    if any(led.position_m is None for led in site.leds):
+    if any(not led.places_m for led in site.leds):
         note += " An LED with no position in the site file is not drawn."
     picture = _image(pictures.floor_plan(site, survey, ledger, review), "Floor plan")
     return f'<section><h2>Floor plan</h2>{picture}<p class="quiet">{note}</p></section>'

@@ -1,26 +1,32 @@
 """The report's pictures, each a PNG of the site seen from above."""
 
 import io
+import math
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize, PowerNorm
+from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, NoNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Polygon
 from matplotlib.patheffects import withStroke
 
+from vlp_calibration.planning.forecast import Forecast
 from vlp_calibration.review import Review
 from vlp_calibration.review.verdict import _GRADES_M as GRADES_M
 from vlp_calibration.walk.ledger import Ledger
+from vlp_positioning.floor import cell_centres_m
 from vlp_positioning.geometry import Floats, Site
 from vlp_positioning.survey import Survey
 
 _CELLS_PER_SIDE = 100
 _MOST_LABELS = 64
 _MOST_RINGED_POINTS = 150
+_PLAN_PIXELS = 600  # along the longer side: about what a picture has
 _INK, _GREY, _BLUE, _RED, _AMBER = "#1c2430", "#566171", "#1f6fb2", "#c62828", "#f6b40e"
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
+# Free, unknown and occupied. It is drawn over the colours, so that walls show in every picture.
+_PLAN_COLOURS = ListedColormap(["#00000000", "#d9dde3e6", _GREY])
 # One scale for every report, in the colours of the verdict: blue is good, amber fair and red poor.
 _GOOD_CM, _FAIR_CM = (100 * GRADES_M[grade][0] for grade in ("good", "fair"))
 _ERROR_STEPS_CM = [0, 1, 2, 4, 8, _GOOD_CM, (_GOOD_CM + _FAIR_CM) / 2, _FAIR_CM, 2 * _FAIR_CM]
@@ -30,9 +36,7 @@ _ERROR_COLOURS = ListedColormap([*_BLUES, "#fbdc85", _AMBER, "#e0564a", "#8e1b1b
 
 def cell_centres(site: Site) -> Floats:
     """Where a picture samples the map: shape (cells, 2), row by row from the lowest y."""
-    shares = (np.arange(_CELLS_PER_SIDE)[:, None] + 0.5) / _CELLS_PER_SIDE
-    along_m = site.low_m + shares * (site.high_m - site.low_m)
-    return np.stack(np.meshgrid(*along_m.T), axis=-1).reshape(-1, 2)
+    return cell_centres_m(site.low_m, site.high_m, _CELLS_PER_SIDE, _CELLS_PER_SIDE)
 
 
 def floor_plan(site: Site, survey: Survey | None, ledger: Ledger, review: Review | None) -> bytes:
@@ -103,9 +107,24 @@ def light(site: Site, survey: Survey | None, led: int, rss: Floats) -> bytes:
             edgecolors="white",
             linewidths=0.5,
         )
-    if position_m := site.leds[led].position_m:
-        axes.plot(*position_m[:2], "*", ms=11, color=_AMBER, mec=_INK, mew=0.6)
+    _mark_lamps(axes, site.lamps_m[site.lamp_leds == led], 11)
     axes.set(xlim=site.x_m, ylim=site.y_m, xlabel="", ylabel="")
+    return _png(figure)
+
+
+def forecast(site: Site, expected: Forecast) -> bytes:
+    """A plan's lamps over the error to expect, with its blind spots and look-alikes."""
+    figure, axes = _plan(site, None, width_in=7.5)
+    norm, errors_cm = _error_scale(expected.errors_at_m(cell_centres(site)))
+    _colour_bar(axes, _paint(axes, site, errors_cm, norm, _ERROR_COLOURS), "error to expect (cm)")
+    for places, symbol, colour, label in (
+        (expected.alike, ".", _INK, "looks like another place"),
+        (expected.blind, "x", _RED, "blind spot"),
+    ):
+        if places.any():
+            axes.plot(*expected.places_m[places].T, symbol, ms=2, color=colour, label=label)
+    _mark_leds(axes, site)
+    figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return _png(figure)
 
 
@@ -119,8 +138,18 @@ def _plan(site: Site, survey: Survey | None, width_in: float = 5.2) -> tuple[Fig
     pad_m = 0.03 * span_m.max()
     low_m, high_m = shown_m.min(axis=0) - pad_m, shown_m.max(axis=0) + pad_m
     axes.set(xlim=(low_m[0], high_m[0]), ylim=(low_m[1], high_m[1]))
-    width_m, depth_m = site.high_m - site.low_m
-    axes.add_patch(Rectangle((site.x_m[0], site.y_m[0]), width_m, depth_m, fill=False, ec=_INK))
+    if site.floor_plan:
+        columns, rows = np.ceil(_PLAN_PIXELS * (high_m - low_m) / max(high_m - low_m)).astype(int)
+        axes.imshow(
+            site.floor_plan.redrawn(low_m, high_m, columns, rows),
+            _PLAN_COLOURS,
+            NoNorm(),
+            interpolation_stage="rgba",
+            origin="lower",
+            extent=(low_m[0], high_m[0], low_m[1], high_m[1]),
+            zorder=0.5,
+        )
+    axes.add_patch(Polygon(site.outline.corners_m, fill=False, ec=_INK))
     axes.spines[:].set_visible(False)
     return figure, axes
 
@@ -129,7 +158,9 @@ def _paint(
     axes: Axes, site: Site, cells: Floats, norm: Normalize, colours: Colormap | str
 ) -> ScalarMappable:
     grid = cells.reshape(_CELLS_PER_SIDE, _CELLS_PER_SIDE)
-    return axes.imshow(grid, colours, norm, origin="lower", extent=(*site.x_m, *site.y_m))
+    image = axes.imshow(grid, colours, norm, origin="lower", extent=(*site.x_m, *site.y_m))
+    image.set_clip_path(Polygon(site.outline.corners_m, transform=axes.transData))
+    return image
 
 
 def _colour_bar(axes: Axes, drawn: ScalarMappable, unit: str = "") -> None:
@@ -143,14 +174,22 @@ def _error_scale(errors_m: Floats) -> tuple[Normalize, Floats]:
 
 
 def _mark_leds(axes: Axes, site: Site) -> None:
-    placed = {led.id: led.position_m[:2] for led in site.leds if led.position_m}
-    if placed:
-        places_m = np.array(list(placed.values()))
-        axes.plot(*places_m.T, "*", ms=13, color=_AMBER, mec=_INK, mew=0.6, label="LED")
-        # An LED may hang outside the area searched.
+    lamps_m = site.lamps_m
+    if len(lamps_m):
+        _mark_lamps(axes, lamps_m, 13)
+        # A lamp may hang outside the area searched.
+        axes.use_sticky_edges = False
         axes.autoscale()
-    for led_id, place_m in placed.items():
-        _label(axes, led_id, np.array(place_m), (5, 5), weight="bold")
+    if len(lamps_m) <= _MOST_LABELS:
+        for led, place_m in zip(site.lamp_leds, lamps_m, strict=True):
+            _label(axes, site.leds[led].id, place_m, (5, 5), weight="bold")
+
+
+def _mark_lamps(axes: Axes, lamps_m: Floats, largest_pt: float) -> None:
+    size_pt = largest_pt * float(np.clip(math.sqrt(25 / max(len(lamps_m), 1)), 0.2, 1))
+    axes.plot(
+        *lamps_m[:, :2].T, "*", ms=size_pt, mew=size_pt / 20, mec=_INK, c=_AMBER, label="lamp"
+    )
 
 
 def _ring_suspects(axes: Axes, review: Review) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vlp_calibration.walk.plan import free_marks_m
 from vlp_positioning.geometry import Floats, Pair, Site
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.survey import Survey
@@ -18,6 +19,8 @@ _CANDIDATES_PER_SIDE = 40
 
 def candidate_places(site: Site) -> Floats:
     """An even grid of places, shape (places, 2), that a robot and a tape measure can reach."""
+    if not site.is_rectangle:
+        return free_marks_m(site, _CANDIDATES_PER_SIDE**2, _WALL_MARGIN_M)
     margin_m = np.minimum(_WALL_MARGIN_M, (site.high_m - site.low_m) / 10)
     along_m = np.linspace(site.low_m + margin_m, site.high_m - margin_m, _CANDIDATES_PER_SIDE)
     places_m = np.stack(np.meshgrid(*along_m.T), axis=-1).reshape(-1, 2)

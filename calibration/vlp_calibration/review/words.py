@@ -2,7 +2,7 @@
 
 import math
 
-from vlp_positioning.geometry import Floats
+from vlp_positioning.geometry import Floats, Site
 
 
 def length_in_words(length_m: float) -> str:
@@ -11,6 +11,14 @@ def length_in_words(length_m: float) -> str:
     if length_m >= 0.995:
         return f"{length_m:.1f} m"
     return f"{length_m * 100:.{0 if length_m >= 0.0995 else 1}f} cm"
+
+
+def lamps_in_words(site: Site) -> str:
+    """For example "6 LEDs", or "36 lamps on 12 frequencies"."""
+    if not site.shares_frequencies:
+        return f"{len(site.leds)} LEDs"
+    lamps = sum(max(len(led.places_m), 1) for led in site.leds)
+    return f"{lamps} lamps on {len(site.leds)} frequencies"
 
 
 def place_in_words(point_m: Floats | tuple[float, float]) -> str:

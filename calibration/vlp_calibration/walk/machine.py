@@ -6,7 +6,7 @@ acknowledged that is not on disk.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vlp_calibration.walk.board_check import BoardCheck
 from vlp_calibration.walk.ledger import SAME_PLACE_M, Ledger, Measurement, Step
@@ -151,6 +151,8 @@ class Walk:
     def _check_inside(self, place_m: Pair) -> None:
         site = self.site
         if not is_inside(site, place_m):
+            if is_inside(replace(site, outline_m=()), place_m):
+                raise RefusedError(f"{say_place(place_m)} is outside the site's outline_m.")
             raise RefusedError(
                 f"{say_place(place_m)} is outside the site, where x is {site.x_m[0]:g} to "
                 f"{site.x_m[1]:g} and y {site.y_m[0]:g} to {site.y_m[1]:g}. Give metres."

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import typer
 
+from vlp_calibration.review.words import lamps_in_words
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.doctor import host, light, ports
 from vlp_daemon.doctor.finding import Finding, Grade, fail, note, ok
@@ -54,7 +55,7 @@ def _examine(config: Path | None) -> Iterator[Finding]:
         return
     site, mqtt = site_file.site, site_file.mqtt
     x_m, y_m = site.high_m - site.low_m
-    yield ok("site file", f"{site_file.path}: {x_m:g} × {y_m:g} m, {len(site.leds)} LEDs.")
+    yield ok("site file", f"{site_file.path}: {x_m:g} × {y_m:g} m, {lamps_in_words(site)}.")
     if not site_file.boards:
         yield fail("site file", "It names no board. Add a [[board]] with its id and port.")
     if not mqtt:

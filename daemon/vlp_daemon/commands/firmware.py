@@ -11,6 +11,7 @@ from typer import Option
 from vlp_daemon.commands.options import SiteOption
 from vlp_daemon.site.file import BoardConfig, SiteFile, load_site
 from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Led
 from vlp_protocol.flicker import HAZARD_UNDER_HZ, flicker_warning
 from vlp_protocol.planner import REFERENCE_MOST_LEDS
 
@@ -33,11 +34,18 @@ def firmware(
         if min(plan_hz.values()) < HAZARD_UNDER_HZ:
             raise InputError(f"{site_file.path}: {warning}")
         typer.echo(warning, err=True)
+    lamps = {led.id: _lamps_of(led) for led in site_file.site.leds}
+    if site_file.site.shares_frequencies:
+        typer.echo(
+            "Lamps of one frequency beat if each has a board of its own. Where they are in view "
+            'together, switch them from one board: see "Sharing frequencies" in docs/building.md.',
+            err=True,
+        )
     receivers = list(_receivers(site_file))
     if arduino:
-        print(*_sketch_lines(receivers, plan_hz), sep="\n")
+        print(*_sketch_lines(receivers, plan_hz, lamps), sep="\n")
     else:
-        print(*_make_commands(receivers, plan_hz, lamp_port), sep="\n")
+        print(*_make_commands(receivers, plan_hz, lamps, lamp_port), sep="\n")
 
 
 def _plan_hz(site_file: SiteFile) -> dict[str, float]:
@@ -49,6 +57,10 @@ def _plan_hz(site_file: SiteFile) -> dict[str, float]:
             f"Add it to {', '.join(untuned)}; `vlpd init -c other.toml` proposes a plan."
         )
     return {led.id: led.frequency_hz for led in leds if led.frequency_hz}
+
+
+def _lamps_of(led: Led) -> str:
+    return f"the {len(led.positions_m)} lamps of {led.id}" if led.positions_m else f"lamp {led.id}"
 
 
 def _receivers(site_file: SiteFile) -> Iterator[BoardConfig]:
@@ -69,7 +81,7 @@ def _receivers(site_file: SiteFile) -> Iterator[BoardConfig]:
 
 
 def _make_commands(
-    receivers: list[BoardConfig], plan_hz: dict[str, float], lamp_port: str
+    receivers: list[BoardConfig], plan_hz: dict[str, float], lamps: dict[str, str], lamp_port: str
 ) -> Iterator[str]:
     yield "# Run these in firmware_protocol/firmware of vlpd's source, one at a time,"
     yield "# each with the board that it names plugged in."
@@ -80,11 +92,13 @@ def _make_commands(
         settings = f"FREQUENCIES='{frequencies}' BOARD_NAME={shlex.quote(name)}"
         yield f"make flash-receiver {settings} PORT={_flashing_port(board.port)}"
     for led, hz in plan_hz.items():
-        yield f"\n# The board of lamp {led}"
+        yield f"\n# The board of {lamps[led]}"
         yield f"make flash-flicker FREQUENCY={hz:.7g} PORT={_flashing_port(lamp_port)}"
 
 
-def _sketch_lines(receivers: list[BoardConfig], plan_hz: dict[str, float]) -> Iterator[str]:
+def _sketch_lines(
+    receivers: list[BoardConfig], plan_hz: dict[str, float], lamps: dict[str, str]
+) -> Iterator[str]:
     yield "// Put these in place of the same lines in the Vlpd library's examples."
     for board in receivers:
         yield "\n// Receiver.ino"
@@ -92,7 +106,7 @@ def _sketch_lines(receivers: list[BoardConfig], plan_hz: dict[str, float]) -> It
         frequencies = ", ".join(f"{hz:.7g}" for hz in plan_hz.values())
         yield f"const float FREQUENCIES_HZ[] = {{{frequencies}}};"
     for led, hz in plan_hz.items():
-        yield f"\n// Lamp.ino, for {led}"
+        yield f"\n// Lamp.ino, for {lamps[led]}"
         yield f"const float FREQUENCY_HZ = {hz:.7g};"
 
 

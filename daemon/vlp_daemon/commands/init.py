@@ -1,16 +1,19 @@
 """`vlpd init`."""
 
-import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Option
 
+from vlp_daemon.commands.options import parse_size
 from vlp_daemon.site.file import parse_site
-from vlp_daemon.site.template import SiteChoices, site_text
+from vlp_daemon.site.schema import MOST_LAMPS
+from vlp_daemon.site.template import CEILING_M, HEIGHT_M, SiteChoices, lamp_places_m, site_text
 from vlp_positioning.errors import InputError
+from vlp_positioning.geometry import Led, Receiver, Site
 from vlp_protocol import planner
 from vlp_protocol.flicker import flicker_warning
 from vlp_protocol.formats import FORMATS, format_named
@@ -24,7 +27,7 @@ def init(
     config: Annotated[
         Path, Option("--config", "-c", metavar="FILE", envvar="VLPD_CONFIG", help="Where to write.")
     ] = Path("site.toml"),
-    leds: Annotated[int, Option(min=1, max=MAX_LEDS, help="How many lamps there are.")] = 4,
+    leds: Annotated[int, Option(min=1, max=MAX_LEDS, help="How many frequencies.")] = 4,
     size: Annotated[str, Option(metavar="XxY", help="The room, in metres.")] = "5x5",
     port: Annotated[str, Option(help="The board's serial port.")] = "/dev/ttyACM0",
     stream_format: Annotated[
@@ -44,8 +47,14 @@ def init(
     undersampling: Annotated[
         bool, Option(help="Turn it off for an ADC that averages or filters its input.")
     ] = True,
+    lamps: Annotated[
+        int | None,
+        Option(min=1, max=MOST_LAMPS, help="How many lamps share them. Default: one each."),
+    ] = None,
 ) -> None:
     """Write a commented site file, with a frequency for each LED."""
+    if lamps is not None and lamps < leds:
+        raise InputError(f"--lamps {lamps} is fewer than --leds {leds}. Each LED needs a lamp.")
     try:
         bare_adc = format_named(stream_format).bare_adc
     except ValueError as error:
@@ -57,11 +66,11 @@ def init(
     except ValueError as error:
         raise InputError(f"{error} See --sample-rate and --window.") from None
     plan_hz = {f"L{number}": hz for number, hz in enumerate(frequencies_hz, 1)}
-    width_m, depth_m = _size_m(size)
+    width_m, depth_m = parse_size(size)
     choices = SiteChoices(
         width_m=width_m,
         depth_m=depth_m,
-        frequencies_hz=frequencies_hz,
+        leds=_placed_leds(plan_hz, lamps or leds, width_m, depth_m),
         port="board" if simulated else port,
         format=stream_format,
         robot=robot,
@@ -93,7 +102,7 @@ def init(
 def _warnings(choices: SiteChoices, plan_hz: dict[str, float]) -> Iterator[str]:
     if choices.flicker_warning:
         yield f"{choices.flicker_warning} A higher --sample-rate would allow faster lamps."
-    if note := planner.undersampling_note(choices.frequencies_hz, choices.sample_rate_hz):
+    if note := planner.undersampling_note(list(plan_hz.values()), choices.sample_rate_hz):
         yield f"{note} For such an ADC, sample faster or give --no-undersampling."
     if flaws := planner.find_flaws(plan_hz, choices.sample_rate_hz, choices.window_s):
         yield (
@@ -109,11 +118,23 @@ def _warnings(choices: SiteChoices, plan_hz: dict[str, float]) -> Iterator[str]:
         )
 
 
-def _size_m(size: str) -> tuple[float, float]:
-    found = re.fullmatch(r"(\d+\.?\d*)\s*[xX×]\s*(\d+\.?\d*)", size.strip().replace(",", "."))
-    if not found or not float(found[1]) or not float(found[2]):
-        raise InputError(f"--size is {size!r}. Give the room's sides in metres, such as 6x4.5.")
-    return float(found[1]), float(found[2])
+def _placed_leds(
+    plan_hz: dict[str, float], lamps: int, width_m: float, depth_m: float
+) -> tuple[Led, ...]:
+    """With examples of places: those of `vlpd plan`, where lamps must share."""
+    if lamps == len(plan_hz):
+        places_m = lamp_places_m(lamps, width_m, depth_m)
+        leds = [Led("", (round(x_m, 2), round(y_m, 2), CEILING_M)) for x_m, y_m in places_m]
+    else:
+        # Imported late, since they need scipy.
+        from vlp_calibration.planning.layout import Layout
+        from vlp_calibration.planning.sharing import shared_leds
+
+        site = Site("", (0, width_m), (0, depth_m), Receiver(HEIGHT_M), ())
+        lamps_m = Layout(site, CEILING_M).propose(lamps, site.lamps_m)
+        leds = list(shared_leds(site, lamps_m, len(plan_hz)))
+    named = zip(leds, plan_hz.items(), strict=False)
+    return tuple(replace(led, id=led_id, frequency_hz=hz) for led, (led_id, hz) in named)
 
 
 def _write_new(path: Path, text: str) -> None:

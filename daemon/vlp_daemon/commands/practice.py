@@ -1,7 +1,6 @@
 """A stand-in for the site and its robot, for `vlpd calibrate --practice`."""
 
 import math
-import os
 import tempfile
 from collections import deque
 from collections.abc import Iterator
@@ -10,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from vlp_calibration.legs import Start
-from vlp_daemon.site.file import USUAL_PATHS, BoardConfig, SiteFile, load_site
+from vlp_daemon.site.file import BoardConfig, SiteFile, load_site, site_file_is_there
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Settings
 from vlp_positioning.tracking.odometry import Odometry
@@ -86,5 +85,4 @@ def practising(config: Path | None, drive: bool) -> Iterator[Practice]:
 
 
 def _own_site(config: Path | None) -> SiteFile | None:
-    named = config or os.environ.get("VLPD_CONFIG")
-    return load_site(config) if named or any(map(os.path.exists, USUAL_PATHS)) else None
+    return load_site(config) if site_file_is_there(config) else None

@@ -11,6 +11,12 @@ def _add_demo(app: typer.Typer) -> None:
     app.command()(demo.demo)
 
 
+def _add_plan(app: typer.Typer) -> None:
+    from vlp_daemon.commands import plan
+
+    app.command()(plan.plan)
+
+
 def _add_init(app: typer.Typer) -> None:
     from vlp_daemon.commands import init
 
@@ -115,6 +121,7 @@ def _add_doctor(app: typer.Typer) -> None:
 
 COMMANDS: dict[str, Callable[[typer.Typer], None]] = {
     "demo": _add_demo,
+    "plan": _add_plan,
     "init": _add_init,
     "firmware": _add_firmware,
     "calibrate": _add_calibrate,

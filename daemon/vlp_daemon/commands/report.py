@@ -1,7 +1,6 @@
 """`vlpd report`."""
 
 import time
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
@@ -10,7 +9,7 @@ import typer
 from vlp_calibration.mapfile import StoredMap
 from vlp_calibration.store import SurveyInfo, SurveyStore
 from vlp_calibration.walk.ledger import Ledger
-from vlp_daemon.commands.options import SiteOption
+from vlp_daemon.commands.options import SiteOption, need_matplotlib
 from vlp_daemon.logs import log
 from vlp_daemon.site.file import SiteFile, load_site
 from vlp_daemon.site.state import MapInUse, open_map
@@ -25,11 +24,7 @@ def report(
     config: SiteOption = None,
 ) -> None:
     """Write a page that pictures the survey, the map and its errors."""
-    if find_spec("matplotlib") is None:
-        raise InputError(
-            "The report needs matplotlib, which is not installed. In your clone of vlpd, run: "
-            "pip install '.[report]'"
-        )
+    need_matplotlib("The report")
     site_file = load_site(config)
     _check_output(output)
     in_use = open_map(site_file)

@@ -30,8 +30,11 @@ from vlp_simulation.room import Room
 from vlp_simulation.wheels import WheelErrors, Wheels
 
 _TICK_S = 0.1
+_WALL_MARGIN_M = 0.1
 _ODOMETRY_RATE_HZ = 20.0
 _FRAMES_PER_SURVEY_POINT = 20
+_SECONDS_PER_SURVEY_POINT = 20.0  # of which the frames take one
+_LANES_APART_M, _FEWEST_LANES = 1.2, 6
 
 
 class PathName(StrEnum):
@@ -63,7 +66,7 @@ def simulate(
     survey: Annotated[
         int | None,
         typer.Option(
-            metavar="N", min=1, max=100, help="Only print a survey of N by N points, as a table."
+            metavar="N", min=1, max=100, help="Only print a survey: a grid of N by N, as a table."
         ),
     ] = None,
     duration: DurationOption = None,
@@ -83,14 +86,17 @@ def simulate(
     slips: Annotated[
         float, typer.Option(metavar="N", min=0, max=100, help="Wheel slips in 100 m of driving.")
     ] = 2.0,
+    beating: Annotated[
+        bool, typer.Option("--beating", help="Lamps of one frequency run on separate crystals.")
+    ] = False,
 ) -> None:
     """Act as the site's boards, on a robot in a simulated room.
 
-    The room has walls at the site's edges, and needs every LED's position_m. The robot's odometry
+    The room has walls along the floor's outline, and needs every lamp's place. The robot's odometry
     goes to the site file's broker.
     """
     site_file = load_site(config)
-    site, room = site_file.site, _room(site_file, reflectance, seed)
+    site, room = site_file.site, _room(site_file, reflectance, seed, beating)
     if survey:
         write_survey(sys.stdout, _survey(room, survey), site.led_ids, site.receiver.height_m)
         return
@@ -100,8 +106,11 @@ def simulate(
     robot = SimulatedRobot(room, boards, [board.offset_m for board in configs], rate)
     if at:
         robot.move_to(*_parse_place(at, site))
+    elif path is PathName.LAP:
+        robot.drive(lap(site, speed))
     else:
-        robot.drive(lap(site, speed) if path is PathName.LAP else sweep(site, speed))
+        lanes = math.ceil(max(site.high_m - site.low_m) / _LANES_APART_M)
+        robot.drive(sweep(site, speed, max(lanes, _FEWEST_LANES)))
     if odometry_rate is None and site_file.mqtt and (site_file.odometry or path is PathName.SWEEP):
         odometry_rate = _ODOMETRY_RATE_HZ
     with until_stopped(), ExitStack() as stack:
@@ -120,11 +129,11 @@ def simulate(
         _keep_company(robot, link, duration, truth)
 
 
-def _room(site_file: SiteFile, reflectance: float, seed: int) -> Room:
+def _room(site_file: SiteFile, reflectance: float, seed: int, beating: bool) -> Room:
     specs = [board.stream for board in site_file.boards if FORMATS[board.stream.format].bare_adc]
     adc_range = next((spec.adc_range for spec in specs if spec.adc_range), None)
     try:
-        return Room(site_file.site, reflectance, seed, adc_range)
+        return Room(site_file.site, reflectance, seed, adc_range, beating)
     except InputError as error:
         raise InputError(f"Cannot simulate {site_file.path}. {error}") from None
 
@@ -133,8 +142,12 @@ def _survey(room: Room, points_per_side: int) -> Survey:
     shares = (np.arange(points_per_side) + 0.5) / points_per_side
     site = room.site
     points_m = site.low_m + np.array(list(product(shares, shares))) * (site.high_m - site.low_m)
-    light = room.mean_rss(points_m)
-    frames = np.array([room.read(light) for _ in range(_FRAMES_PER_SURVEY_POINT)])
+    points_m = points_m[site.is_free(points_m, 0 if site.is_rectangle else _WALL_MARGIN_M)]
+    if not len(points_m):
+        raise InputError("No point of that grid is on the free floor. Give --survey more.")
+    light, starts_s = room.mean_rss(points_m), _SECONDS_PER_SURVEY_POINT * np.arange(len(points_m))
+    offsets_s = np.linspace(0, 1, _FRAMES_PER_SURVEY_POINT)
+    frames = np.array([room.read(light * room.beats(points_m, starts_s + s)) for s in offsets_s])
     counts = np.full(len(points_m), len(frames))
     return Survey(points_m, frames.mean(axis=0), frames.std(axis=0, ddof=1), counts)
 
@@ -153,6 +166,8 @@ def _parse_place(text: str, site: Site) -> tuple[tuple[float, float], float]:
             f"--at {text} is outside the site. Keep within x_m = {list(site.x_m)} "
             f"and y_m = {list(site.y_m)}."
         )
+    if not site.on_floor(np.array([(x_m, y_m)])).all():
+        raise InputError(f"--at {text} is outside the site's outline_m. Keep within that.")
     return (x_m, y_m), sum(heading_rad)
 
 

@@ -77,6 +77,8 @@ def _unknown(names: list[str], location: Sequence[str | int]) -> str:
 def _faulty_section(section: str, error: ErrorDetails) -> str:
     heading = _heading(section)
     match error["type"]:
+        case "missing" | "too_short" if section == "led":
+            return f"there is no {heading} section. Add one per LED; `vlpd plan` proposes them."
         case "missing" | "too_short":
             return f"there is no {heading} section. Add it; `vlpd init` writes an example."
         case "too_long":

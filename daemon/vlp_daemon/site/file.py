@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from vlp_calibration.text_files import read_text
 from vlp_daemon.site.errors import explain
-from vlp_daemon.site.schema import BoardSection, MqttSection, SiteDocument
+from vlp_daemon.site.schema import BoardSection, DraftDocument, MqttSection, SiteDocument
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Led, Receiver, Settings, Site
 from vlp_protocol.stream import StreamSpec
@@ -93,21 +93,31 @@ class SiteFile:
         return self.mqtt
 
 
-def load_site(path: str | os.PathLike[str] | None = None, *, floor_plan: bool = True) -> SiteFile:
+def load_site(
+    path: str | os.PathLike[str] | None = None, *, floor_plan: bool = True, draft: bool = False
+) -> SiteFile:
     """Read `path`, or else $VLPD_CONFIG, ./site.toml or /etc/vlpd/site.toml.
 
-    A command that neither draws nor proposes places can do without the `floor_plan`.
+    A command that neither draws nor proposes places can do without the `floor_plan`. A `draft`
+    needs no LEDs.
     """
     found = Path(path or os.environ.get("VLPD_CONFIG") or _usual_path()).absolute()
-    return parse_site(read_text(found, LARGEST_FILE_BYTES), found, floor_plan=floor_plan)
+    return parse_site(
+        read_text(found, LARGEST_FILE_BYTES), found, floor_plan=floor_plan, draft=draft
+    )
 
 
-def parse_site(text: str, path: Path, *, floor_plan: bool = True) -> SiteFile:
+def site_file_is_there(path: Path | None) -> bool:
+    """Whether one is named, or lies in a usual place."""
+    return bool(path or os.environ.get("VLPD_CONFIG")) or any(map(os.path.lexists, USUAL_PATHS))
+
+
+def parse_site(text: str, path: Path, *, floor_plan: bool = True, draft: bool = False) -> SiteFile:
     """The site file with this text, as if it lay at the absolute `path`."""
     # No-break spaces come with text pasted from a web page, and cannot be seen in an editor.
     plain = re.sub(r"\r\n?", "\n", text).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        document = SiteDocument.model_validate(tomllib.loads(plain))
+        document = (DraftDocument if draft else SiteDocument).model_validate(tomllib.loads(plain))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Text needs straight quotes, numbers a decimal "
@@ -141,7 +151,7 @@ def _usual_path() -> Path:
     )
 
 
-def _site_file(path: Path, document: SiteDocument) -> SiteFile:
+def _site_file(path: Path, document: DraftDocument) -> SiteFile:
     folder = path.parent
     site = Site(
         name=document.site.name,

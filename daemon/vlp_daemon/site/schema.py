@@ -256,10 +256,12 @@ class PositioningSection(Section):
         return self
 
 
-class SiteDocument(Section):
+class DraftDocument(Section):
+    """A site file whose LEDs are yet to be planned."""
+
     site: SiteSection
     receiver: ReceiverSection
-    led: Annotated[list[LedSection], Field(min_length=1, max_length=MAX_LEDS)]
+    led: Annotated[list[LedSection], Field(max_length=MAX_LEDS)] = []
     board: Annotated[list[BoardSection], Field(max_length=MOST_BOARDS)] = []
     mqtt: MqttSection | None = None
     positioning: PositioningSection | None = None
@@ -270,8 +272,6 @@ class SiteDocument(Section):
         _refuse_repeats("LEDs have, in some case, the id", (led.id for led in self.led))
         _refuse_repeats("boards have the id", (board.id for board in self.board))
         _refuse_repeats("boards have the port", (board.port for board in self.board))
-        if not any(led.enabled for led in self.led):
-            raise ValueError("every LED has enabled = false. Enable those that vlpd should use")
         if (lamps := sum(len(led.places_m) for led in self.led)) > MOST_LAMPS:
             raise ValueError(
                 f"there are {lamps:,} lamps, and the limit is {MOST_LAMPS:,}. "
@@ -284,6 +284,16 @@ class SiteDocument(Section):
                     f"{led.id} is at z = {lowest_m:g}, not above the photodiode at "
                     f"height_m = {self.receiver.height_m:g}. Measure both from the same level"
                 )
+        return self
+
+
+class SiteDocument(DraftDocument):
+    led: Annotated[list[LedSection], Field(min_length=1, max_length=MAX_LEDS)]
+
+    @model_validator(mode="after")
+    def _leds_can_be_read(self) -> Self:
+        if not any(led.enabled for led in self.led):
+            raise ValueError("every LED has enabled = false. Enable those that vlpd should use")
         for board in self.board:
             board.check_demodulation(self.led)
         return self

@@ -6,9 +6,11 @@ import random
 import textwrap
 from dataclasses import dataclass
 
+from vlp_positioning.geometry import Led, Triple
 from vlp_protocol.formats import FORMATS
 
-_CEILING_M = 2.5
+CEILING_M = 2.5
+HEIGHT_M = 0.2
 #: How far a lamp may lie from the middle of its share of the ceiling, in widths of that share.
 _MOST_SHIFT = 0.28
 #: Of the shifts. This one spreads three to eight lamps widely, and far from any symmetry.
@@ -23,13 +25,15 @@ name = "my room"
 # The area where the robot can be, as [low, high].
 x_m = [0.0, {width_m}]
 y_m = [0.0, {depth_m}]
+# outline_m = [[0, 0], [4, 0], [0, 3]]   # the floor's corners in that area, if it has another shape
+# floor_plan = "map.yaml"                # a ROS map: drawn, and kept clear of by the survey
 # Where surveys and maps are kept.
 state_dir = {state_dir}
 # frame = "map"           # the frame's name in each pose
 
 [receiver]
 # The photodiode's z.
-height_m = 0.2
+height_m = {height_m}
 # floor = 15.0            # what the board reports for an LED that it cannot see
 # ceiling = 1000.0        # a reading at or above this is saturated
 # noise_sd = 0.5          # of one frame; `vlpd monitor` shows it
@@ -37,6 +41,8 @@ height_m = 0.2
 # One [[led]] per lamp, in the order that the board sends them. A fix needs 3 lamps in view;
 # 5 or more, in an irregular pattern, are recommended. Positions are optional; with them the
 # calibration notices swapped lamps and mirrored axes. These are examples: measure your own.
+# Lamps that share a frequency are one [[led]], with positions_m = [[x, y, z], [x, y, z], ...].
+# `vlpd plan` proposes lamps for your floor, and foretells their error.
 # Add `enabled = false` to a lamp that the board still sends, but that vlpd should ignore.
 # The frequencies are planned for {sample_rate_hz:g} samples a second and a {window_s:g} s window.
 # `vlpd doctor` checks your own. Keep them at 1250 Hz or more wherever people stay.
@@ -72,18 +78,13 @@ method = "da-nls"         # or "nls", "fingerprint"
 model = "auto"            # or "gp", "knn", "kappa", "svr"
 tracking = true           # smooth the poses, and refuse jumps
 """
-_LED = """\
-[[led]]
-id = "L{number}"
-frequency_hz = {frequency_hz:g}
-{comment}position_m = [{x_m:.2f}, {y_m:.2f}, {z_m}]
-"""
 _SAMPLING = """\
 sample_rate_hz = {sample_rate_hz:g}
 window_s = {window_s}
 step_s = 0.1
 # adc_range = [0, 1023]   # readings at either end count as clipped
 """
+_PLACES_PER_LINE = 4
 _BITS_PER_TEXT_SAMPLE = 60
 _BAUDS = (115200, 250000, 500000, 1000000, 2000000)
 
@@ -94,7 +95,7 @@ class SiteChoices:
 
     width_m: float
     depth_m: float
-    frequencies_hz: list[float]
+    leds: tuple[Led, ...]
     port: str
     format: str
     robot: str
@@ -110,7 +111,8 @@ def site_text(choices: SiteChoices) -> str:
     bare_adc = FORMATS[choices.format].bare_adc
     least_baud = _BITS_PER_TEXT_SAMPLE * choices.sample_rate_hz if bare_adc else 0
     made = {
-        "leds": "\n".join(_leds(choices)),
+        "leds": "\n".join(led_entry(led, placed=choices.simulated) for led in choices.leds),
+        "height_m": HEIGHT_M,
         "formats": _comment(" ".join(f'"{name}": {row.summary}.' for name, row in FORMATS.items())),
         "flicker_warning": f"{_comment(warning)}\n" if (warning := choices.flicker_warning) else "",
         "odometry_topic": json.dumps(f"vlp/{choices.robot}/odom"),
@@ -127,21 +129,24 @@ def _comment(words: str) -> str:
     return textwrap.fill(words, width=100, initial_indent="# ", subsequent_indent="# ")
 
 
-def _leds(choices: SiteChoices) -> list[str]:
-    places_m = lamp_places_m(len(choices.frequencies_hz), choices.width_m, choices.depth_m)
-    return [
-        _LED.format(
-            number=number,
-            frequency_hz=frequency_hz,
-            comment="" if choices.simulated else "# ",
-            x_m=x_m,
-            y_m=y_m,
-            z_m=_CEILING_M,
-        )
-        for number, (frequency_hz, (x_m, y_m)) in enumerate(
-            zip(choices.frequencies_hz, places_m, strict=True), 1
-        )
-    ]
+def led_entry(led: Led, placed: bool = True) -> str:
+    """One `[[led]]` section. Unless it is `placed`, its lamps' places are mere comments."""
+    numbers = {"frequency_hz": led.frequency_hz, "power_w": led.power_w, "order": led.order}
+    lines = ["[[led]]", f'id = "{led.id}"']
+    lines += [f"{key} = {number:.10g}" for key, number in numbers.items() if number is not None]
+    if led.position_m:
+        places = [f"position_m = {_place(led.position_m)}"]
+    else:
+        each = [f"{_place(place_m)}," for place_m in led.positions_m]
+        rows = (each[at : at + _PLACES_PER_LINE] for at in range(0, len(each), _PLACES_PER_LINE))
+        places = ["positions_m = [", *(f"    {' '.join(row)}" for row in rows), "]"]
+    return "".join(
+        f"{line}\n" for line in lines + [f"{'' if placed else '# '}{at}" for at in places]
+    )
+
+
+def _place(place_m: Triple) -> str:
+    return str([float(length_m) for length_m in place_m])
 
 
 def lamp_places_m(count: int, width_m: float, depth_m: float) -> list[tuple[float, float]]:

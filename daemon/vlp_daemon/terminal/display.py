@@ -11,7 +11,7 @@ from rich.text import Text
 from vlp_daemon.terminal.glyphs import for_terminal, printable
 
 _COLOURS = {
-    "[┌┐└┘┤┬─│░·]+": "bright_black",
+    "[┌┐└┘┤┬─│░▒·]+": "bright_black",
     "[▏▎▍▌▋▊▉█]+": "cyan",
     "☼": "yellow",
     "✓": "bold green",

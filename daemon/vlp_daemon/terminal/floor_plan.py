@@ -1,11 +1,17 @@
 """The site from above, to scale, with +x to the right and +y up."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from itertools import zip_longest
 from typing import NamedTuple
 
-from vlp_positioning.geometry import Site
+import numpy as np
+from numpy.typing import NDArray
+
+from vlp_positioning.floor import Occupancy, cell_centres_m
+from vlp_positioning.geometry import Floats, Site
 
 _CELL_ASPECT = 2.0  # A character is about twice as tall as it is wide.
 _LINES_AROUND = 3  # Two walls, and the x axis.
@@ -14,6 +20,8 @@ _LEAST_ROWS = 3
 _COLUMNS_PER_TICK = 7
 _ROWS_PER_TICK = 3
 _ARROWS = "→↗↑↖←↙↓↘"
+_OFF_FLOOR, _OBSTACLE = "░", "▒"
+_MOST_LAMPS_DRAWN = 64  # more would hide everything else
 
 
 class Mark(NamedTuple):
@@ -23,10 +31,17 @@ class Mark(NamedTuple):
     symbol: str
 
 
-def floor_plan(site: Site, marks: Iterable[Mark], width: int, height: int) -> list[str]:
+def floor_plan(
+    site: Site,
+    marks: Iterable[Mark],
+    width: int,
+    height: int,
+    shading: Callable[[Floats], Sequence[str]] | None = None,
+) -> list[str]:
     """Lines of equal length within `width` × `height`. Later marks cover earlier ones.
 
-    A mark outside the site is drawn against the nearest wall.
+    A mark outside the site is drawn against the nearest wall. `shading` gives a character for each
+    of some (x, y) points, to fill the free floor with.
     """
     y_ticks_m = _ticks_m(site.y_m, (height - _LINES_AROUND) // _ROWS_PER_TICK)
     margin = max(len(label) for label in ["y", *(f"{tick_m:g}" for tick_m in y_ticks_m)]) + 1
@@ -35,7 +50,11 @@ def floor_plan(site: Site, marks: Iterable[Mark], width: int, height: int) -> li
     def row_of(y_m: float) -> int:
         return rows - 1 - _cell(y_m, site.y_m, rows)
 
-    cells = [[" "] * columns for _ in range(rows)]
+    floor = _bare_floor(replace(site, leds=()), columns, rows)
+    if shading:
+        shades = np.reshape(shading(_centres_m(site, columns, rows)), floor.shape)
+        floor = np.where(floor == " ", shades, floor)
+    cells = floor[::-1].tolist()
     for (x_m, y_m), symbol in marks:
         if math.isfinite(x_m) and math.isfinite(y_m):
             shown = symbol[:columns]
@@ -52,8 +71,16 @@ def floor_plan(site: Site, marks: Iterable[Mark], width: int, height: int) -> li
 
 
 def led_marks(site: Site) -> list[Mark]:
-    """A lamp for each LED whose position is given."""
-    return [Mark(led.position_m[:2], "☼") for led in site.leds if led.position_m]
+    """Each lamp whose place is given, or none in a building full of them."""
+    places_m = [place_m for led in site.leds for place_m in led.places_m]
+    return [Mark(at_m[:2], "☼") for at_m in places_m] if len(places_m) <= _MOST_LAMPS_DRAWN else []
+
+
+def floor_legend(site: Site) -> list[str]:
+    """What the shading of this site's floor means."""
+    if site.is_rectangle:
+        return []
+    return [f"{_OFF_FLOOR} not floor", *[f"{_OBSTACLE} obstacle"] * bool(site.floor_plan)]
 
 
 def arrow(heading_rad: float) -> str:
@@ -66,6 +93,22 @@ def beside(left: Sequence[str], right: Sequence[str], gap: int = 2) -> list[str]
     width = max(map(len, left), default=0) + gap
     pairs = zip_longest(left, right, fillvalue="")
     return [(first.ljust(width) + second).rstrip() for first, second in pairs]
+
+
+@lru_cache(maxsize=4)
+def _bare_floor(site: Site, columns: int, rows: int) -> NDArray[np.str_]:
+    """The outline and the floor plan, lowest row first. Screens redraw it many times a second."""
+    on_floor = site.on_floor(_centres_m(site, columns, rows))
+    cells = np.where(on_floor.reshape(rows, columns), " ", _OFF_FLOOR)
+    if site.floor_plan:
+        occupancy = site.floor_plan.redrawn(site.low_m, site.high_m, columns, rows)
+        cells[occupancy == Occupancy.UNKNOWN] = _OFF_FLOOR
+        cells[occupancy == Occupancy.OCCUPIED] = _OBSTACLE
+    return cells
+
+
+def _centres_m(site: Site, columns: int, rows: int) -> Floats:
+    return cell_centres_m(site.low_m, site.high_m, columns, rows)
 
 
 def _size(site: Site, most_columns: int, most_rows: int) -> tuple[int, int]:

@@ -12,7 +12,7 @@ _ASCII = str.maketrans(
     dict.fromkeys("┌┐└┘├┤┬┴┼", "+")
     | dict.fromkeys("─–—−", "-")
     | dict.fromkeys("▏▎▍", ".")
-    | dict.fromkeys("▌▋▊▉█", "#")
+    | dict.fromkeys("▌▋▊▉█▒", "#")
     | dict.fromkeys("→↗↘▶", ">")
     | dict.fromkeys("←↖↙", "<")
     | dict(zip("│·░…●•○◎☼↑↓×✓✗±°²σ", "|...@ooO*^vx+x~o2s", strict=True))

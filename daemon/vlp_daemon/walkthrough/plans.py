@@ -14,7 +14,7 @@ from vlp_calibration.walk.plan import (
     plan_usual,
 )
 from vlp_calibration.walk.wording import say_count, say_metres, say_place
-from vlp_daemon.terminal.floor_plan import Mark, floor_plan
+from vlp_daemon.terminal.floor_plan import Mark, floor_legend, floor_plan
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Pair, Site
 
@@ -28,7 +28,7 @@ def plan_from_table(site: Site, table: Path, columns: list[str] | None) -> list[
         if not is_inside(site, place_m):
             raise InputError(
                 f"{table}: {say_place(place_m)} is outside the site. "
-                "Remove that point, or widen x_m and y_m in the site file."
+                "Remove that point, or widen the floor in the site file."
             )
     return plan
 
@@ -59,6 +59,7 @@ def plan_sheet(site: Site, ledger: Ledger) -> list[str]:
     comments = [
         f"{say_count(len(waiting_m), 'point')} to do in about {minutes}. Places are in metres.",
         *floor_plan(site, marks, *_SHEET_SIZE),
+        *floor_legend(site),
     ]
     rows = [
         ",".join([str(number), *map(say_metres, stop.place_m), _state(stop)])
