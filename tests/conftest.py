@@ -30,8 +30,27 @@ def pytest_addoption(parser):
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
-    """Two for each core, since the system tests spend half their time waiting on real clocks."""
-    return int(os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", min(2 * (os.cpu_count() or 1), 8)))
+    """Three for each core, since the system tests spend most of their time waiting."""
+    return int(os.environ.get("PYTEST_XDIST_AUTO_NUM_WORKERS", min(3 * (os.cpu_count() or 1), 12)))
+
+
+def pytest_collection_modifyitems(items):
+    """Spreads the system tests' files among the others, so that some compute while some wait.
+
+    Tests with a timeout of their own are the longest, and start first.
+    """
+    share_before = {}
+    for of_system in (False, True):
+        kind = [item for item in items if (item.path.parent.name == "system") == of_system]
+        for index, item in enumerate(kind):
+            share_before.setdefault(item.path, index / len(kind))
+    items.sort(
+        key=lambda item: (
+            not item.get_closest_marker("timeout"),
+            share_before[item.path],
+            item.path,
+        )
+    )
 
 
 def pytest_sessionfinish(session):

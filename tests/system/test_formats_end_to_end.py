@@ -1,5 +1,6 @@
 """Positioning works alike in every format."""
 
+import functools
 import itertools
 import time
 
@@ -23,6 +24,7 @@ from vlp_simulation.room import Room
 from vlp_simulation.rooms import paper_site
 
 PLAN_HZ = propose_frequencies(4, 2000, 1.0)
+SLOW_LAP = lap(paper_site(), 0.1)
 
 
 @pytest.mark.parametrize("format", FORMATS)
@@ -48,10 +50,17 @@ def test_a_pose_is_where_the_robot_was_at_the_poses_time(tmp_path, mosquitto, pr
     assert median_m < 0.05
 
 
+@functools.cache
+def light_of_survey_and_lap():
+    room, route, points_m = Room(paper_site()), SLOW_LAP, grid_survey(14).points_m
+    path_m = [route.at(moment_s).position_m for moment_s in np.arange(0, route.duration_s, 0.1)]
+    return points_m, room.mean_rss(points_m), room.mean_rss(path_m)
+
+
 def lap_coverages(seed):
     """Survey and drive through the demodulator: coverage untracked, tracked, and naively so."""
     site, spec = paper_site(), stream_spec("samples", PLAN_HZ, window_s=1.0)
-    room, route = Room(site), lap(site, 0.1)
+    points_m, surveyed, driven = light_of_survey_and_lap()
     # Each lamp has a crystal of its own.
     lamps_hz = PLAN_HZ * (1 + np.random.default_rng(seed).uniform(-50e-6, 50e-6, 4))
     # Over a Hann window of 2,000 samples, this leaves the site's noise in each frame.
@@ -62,14 +71,13 @@ def lap_coverages(seed):
         light = np.repeat(rss, samples_each, axis=0)
         return square_waves(lamps_hz, light, 2000, 1e-3, noise=noise, seed=next(seeds))
 
-    points_m, demodulator = grid_survey(14).points_m, Demodulator(PLAN_HZ, 2000, 2000)
-    tones = [demodulator.fit(sampled([rss], 2000)) for rss in room.mean_rss(points_m)]
+    demodulator = Demodulator(PLAN_HZ, 2000, 2000)
+    tones = [demodulator.fit(sampled([rss], 2000)) for rss in surveyed]
     survey = Survey.of(points_m, [np.abs(each.phasors) for each in tones])
-    path_m = [route.at(moment_s).position_m for moment_s in np.arange(0, route.duration_s, 0.1)]
-    samples = sampled(room.mean_rss(path_m), 200).tolist()
+    samples = sampled(driven, 200).tolist()
     frames = decode(spec, "".join(f"{sample:.6g}," for sample in samples).encode(), 4096)[0]
     times_s = [frame.board_time_us / 1e6 for frame in frames]
-    truth_m = np.array([route.at(moment_s - 0.05).position_m for moment_s in times_s])
+    truth_m = np.array([SLOW_LAP.at(moment_s - 0.05).position_m for moment_s in times_s])
 
     estimator = Estimator(site, fit(site, survey), window_s=spec.window_s)
     fixes = [estimator.locate(f.rss, None, at_s) for f, at_s in zip(frames, times_s, strict=True)]
