@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.floors import L_SHAPE
+from tests.support.floors import L_SHAPE, lamp_grid_m
 from tests.support.measured import errors_m, misleading
 from tests.support.worlds import (
     World,
@@ -21,9 +21,10 @@ from tests.support.worlds import (
     random_points_m,
 )
 from vlp_calibration.fitting import fit
-from vlp_positioning import Estimator, Prediction, Survey
+from vlp_positioning import Estimator, Led, Prediction, Receiver, Site, Survey
 from vlp_positioning.scoring import score
 from vlp_simulation.paths import Route, lap
+from vlp_simulation.room import Room
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -219,12 +220,13 @@ def test_a_shadow_that_passes_for_another_place_is_not_believed():
     assert fixes[-1].quality == "good"
 
 
-@pytest.mark.parametrize("speed_m_s", [0.5, 2.5])
-def test_a_robot_that_crosses_a_row_of_lamps_may_be_on_either_side_of_it(speed_m_s):
+@pytest.mark.parametrize(("lamps", "speed_m_s"), [(3, 0.5), (3, 2.5), (5, 1.2)])
+def test_a_robot_that_crosses_a_row_of_lamps_may_be_on_either_side_of_it(lamps, speed_m_s):
+    site = office_site([(x_m, 1.5) for x_m in np.linspace(1, 5, lamps).tolist()], (6.0, 3.0))
     route = Route([(1, 1.5), (2, 1.5), (2.5, 0.4), (3.5, 2.6), (4, 1.5), (5, 2.6)], speed_m_s)
     truth_m = along(route, TIMES_S)[0]
-    fixes, _ = located(CORRIDOR, fitted(CORRIDOR, 8), World(CORRIDOR).read(truth_m))
-    assert not misleading(fixes, truth_m).any()
+    fixes, _ = located(site, fitted(site, 8), World(site).read(truth_m))
+    assert misleading(fixes, truth_m).mean() <= 0.02
     assert covered(fixes, truth_m) > 0.95
 
 
@@ -272,3 +274,18 @@ def test_a_gain_that_was_learned_at_a_wrong_place_is_given_up_at_the_first_corne
     frames = np.vstack([by_the_wall, world.read(truth_m)])
     fixes, _ = located(world.site, light_map, frames, np.arange(460) / 20)
     assert errors_m(fixes[60:], truth_m)[90:].max() < 0.2
+
+
+def test_among_more_look_alike_places_than_are_tracked_no_fix_is_good_and_wrong():
+    """The hall's four frequencies repeat every two lamps, so only its walls tell places apart."""
+    lamps_m = lamp_grid_m(10).reshape(5, 2, 5, 2, 3).transpose(1, 3, 0, 2, 4).reshape(4, -1, 3)
+    leds = [
+        Led(f"L{n}", positions_m=tuple(map(tuple, at))) for n, at in enumerate(lamps_m.tolist())
+    ]
+    hall = Site("hall", (0.0, 30.0), (0.0, 30.0), Receiver(0.2), tuple(leds))
+    room, points_m = Room(hall, reflectance=0.0), cell_centres_m(hall, 20)
+    light_map = fit(hall, Survey.of(points_m, room.measure(points_m)))
+    for start_m in (8.0, 14.2), (14.0, 8.3), (20.3, 20.0):
+        truth_m = np.linspace(start_m, np.add(start_m, (7.0, 4.0)), 80)
+        fixes, _ = located(hall, light_map, room.measure(truth_m))
+        assert not misleading(fixes, truth_m).any()

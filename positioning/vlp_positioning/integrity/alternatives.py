@@ -31,7 +31,7 @@ class Change(Enum):
     NOTHING = 0.0
     BACK_AS_SURVEYED = 4.0
     GAIN = 7.0
-    HEIGHT = 10.0
+    HEIGHT = 11.0
 
 
 class Alternative(NamedTuple):

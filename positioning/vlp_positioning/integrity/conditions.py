@@ -8,12 +8,11 @@ from vlp_positioning.solver.gauss_newton import KNOWN_RISE_VAR_M2, Conditions
 # Standard deviations of the log gain.
 _SURVEYED_GAIN_SD = 0.02  # how far lamps and receiver wander between the survey and today
 _LEARNED_GAIN_SD = 0.003  # what is left of that once the robot has driven about
-_STEADY_DRIFT_SD = 0.0015  # in a second: lamps warming, and dust
-_CHANGING_DRIFT_SD = 0.012  # in a second, just after a change: a dimmer may still be moving
-_UNKNOWN_GAIN_SD = 0.3
+_DRIFT_SD = 0.012  # in a second, just after a change: a dimmer may still be moving
+_UNKNOWN_GAIN_SD = 0.3  # about a rough guess from one frame
 _UNKNOWN_RISE_DROPS = 0.15  # in heights of the lamps: another mast, or a platform
 
-SETTLING_S = 10.0
+SETTLING_S = 10.0  # a dimmer's fade lasts no longer
 _LONGEST_DRIFT_S = 1.0  # a longer gap is left to the test for another gain
 _LEAST_FRACTION = 0.01  # of a frame: less is not worth the arithmetic
 _DISTINCT_CHI2 = 4.0  # two sigmas
@@ -53,7 +52,7 @@ def unrest(since_change_s: float) -> float:
 
 
 def predict(conditions: Conditions, gap_s: float, since_change_s: float) -> Conditions:
-    drift = _STEADY_DRIFT_SD**2 + unrest(since_change_s) * _CHANGING_DRIFT_SD**2
+    drift = unrest(since_change_s) * _DRIFT_SD**2
     log_gain, rise_m, (gain, both, rise) = conditions
     gain = min(gain + drift * min(gap_s, _LONGEST_DRIFT_S), max(gain, _SURVEYED_GAIN_SD**2))
     return Conditions(log_gain, rise_m, Ellipse(gain, both, rise))

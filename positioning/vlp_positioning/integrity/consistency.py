@@ -12,7 +12,7 @@ class State(Enum):
 
 
 _MEMORY_FRAMES = 12.0  # a sound frame fails by chance, but a dozen do not
-_FIRST_MEMORY_FRAMES = 3.0
+_FIRST_MEMORY_FRAMES = 3.0  # so that a map that is wrong from the start is soon doubted
 _WORST_CHI2 = 5.0  # so that one wild frame does not outweigh the rest
 
 # The levels at which a state is entered, and left.
@@ -22,7 +22,7 @@ _EXCLUDING_SHARE = (0.5, 0.25)
 # Trouble that has lasted this long, or this many frames, is no passing shadow.
 _LASTING_S = 2.0
 _LASTING_FRAMES = 100
-_SUSPECT_SIGMAS = 4.0
+_SUSPECT_SIGMAS = 4.0  # a larger residual adds no more blame
 _SUSPECT_SHARE = 0.5  # of the blame on the worst LED
 
 

@@ -19,7 +19,6 @@ _SAME_PLACE_CHI2 = 4.0  # two sigmas
 # Between two places it differs at random, and summed over a long drive it would pick either.
 _IGNORED_NATS, _IGNORED_BETWEEN_PLACES_NATS = 0.5, 3.0
 _MOST_NATS_A_PLACE = 3.0
-_NEEDLESS_NATS = 0.5  # against a change, for each place at which the survey's light fits too
 _MAP_ERROR_SLACK = 0.01  # two places' map errors pass for gains, or metres of height, this unlike
 
 
@@ -54,8 +53,7 @@ class Hypothesis(NamedTuple):
         distinct = conditions.are_distinct(mine, theirs, _MAP_ERROR_SLACK)
         ignored_nats = _IGNORED_NATS if distinct else _IGNORED_BETWEEN_PLACES_NATS
         nats = min(max(abs(worse_nats) - ignored_nats, 0), _MOST_NATS_A_PLACE)
-        needless = self.changed and not conditions.are_distinct(theirs, conditions.AS_SURVEYED)
-        return math.copysign(nats, worse_nats) + needless * _NEEDLESS_NATS
+        return math.copysign(nats, worse_nats)
 
     def carried_on(self, behind_nats: float, fraction: float, gap_s: float) -> "Hypothesis":
         """Ready for the next frame, its conditions having taken in this `fraction` of this one."""

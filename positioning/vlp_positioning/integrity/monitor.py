@@ -9,21 +9,19 @@ from vlp_positioning.geometry import Floats, Mask, Pair
 from vlp_positioning.integrity.confirmation import Confirmation, Status
 from vlp_positioning.integrity.consistency import Consistency, State
 from vlp_positioning.integrity.diagnosis import Diagnosis
-from vlp_positioning.integrity.hypotheses import Frame, Hypotheses
+from vlp_positioning.integrity.hypotheses import Explanation, Frame, Hypotheses
 from vlp_positioning.integrity.hypothesis import Hypothesis
 from vlp_positioning.integrity.noise_level import NoiseLevel
 from vlp_positioning.integrity.residuals import ResidualTest
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.maps.measurement import LEVEL, MeasurementModel
 from vlp_positioning.solver.gauss_newton import Solution
-from vlp_positioning.solver.observation import Observer
+from vlp_positioning.solver.observation import Observation, Observer
 from vlp_positioning.solver.swarm_search import SwarmSearch
 
 _FAILED_TEST_WIDENING = 2.0  # on the variance: whatever spoilt one LED may have touched another
 _USUAL_CHI2 = 1.5  # a running mean wanders this far by chance
-_RAISED_SD = (
-    0.15  # metres of error for each metre of rise, which is learned together with the place
-)
+_RAISED_SD = 0.15  # metres of error for each metre of rise, since the beams are not exact
 
 # Even at odds of one in twenty, the 95% ellipse has to reach a rival's place.
 _RIVAL_WEIGHT, _MOST_RIVAL_WEIGHT = 3.0, 0.5
@@ -32,8 +30,8 @@ _COVERED_CHI2 = 2.0  # a rival this near is well inside the ellipse as it is
 
 # In heights of the lamps over the photodiode.
 _SURVEYED_DROPS = 0.1  # this near to the survey, the map still holds
-_INCONSISTENT_SD_DROPS = 0.5
-_WIDEST_GOOD_SD_DROPS = 0.12
+_LOST_SD_DROPS = 0.5  # the 95% ellipse is then as wide as one lamp's pool of light
+_WIDEST_GOOD_SD_DROPS = 0.12  # 0.3 m under a usual ceiling: wider, and a robot misses a door
 
 
 class ReceiverFix(NamedTuple):
@@ -81,40 +79,41 @@ class IntegrityMonitor:
 
         `fraction` is the share of the frame's noise that the frames before it did not have.
         """
-        variance_factor = self._noise.variance_factor
         normal = prediction.normal if prediction else LEVEL
-        seen = self._observer.observe(rss, usable, variance_factor, normal)
+        seen = self._observer.observe(rss, usable, self._noise.variance_factor, normal)
         self._unexplained_s += gap_s
         if seen.visible < 2 or (seen.visible == 2 and usable.sum() < min(3, len(rss))):
             return None, []
         doubted = self.consistency.reduced_chi2 > _USUAL_CHI2
         frame = Frame(seen, self._unexplained_s, prediction, doubted)
-        ranked, test, _ = found = self._hypotheses.explain(frame)
+        found = self._hypotheses.explain(frame)
         self._unexplained_s = 0.0
 
-        best = ranked[0].solution
-        self._noise.update(best, self.consistency.state is State.INCONSISTENT)
+        best = found.ranked[0].solution
         surveyed = self._model.beyond_survey_m(*best.place_m) < _SURVEYED_DROPS * self._drop_m
+        self._noise.update(best, self.consistency.state is State.INCONSISTENT)
         self._confirmation.update(found, seen, surveyed, fraction)
-        confirmed = self._confirmation.status is Status.CONFIRMED
-        self.consistency.update(test, best.residuals, gap_s, fraction)
+        self.consistency.update(found.test, best.residuals, gap_s, fraction)
         self.diagnosis.update(best, surveyed)
+        return self._fix(found, seen, surveyed), found.test.excluded
+
+    def _fix(self, found: Explanation, seen: Observation, surveyed: bool) -> ReceiverFix | None:
+        best, test, trust = found.ranked[0].solution, found.test, self._map.trust
+        position_m = self._model.onto_floor(*best.place_m)
         # Outside the site, the robot has to have been seen driving there.
-        position_m, trust = self._model.onto_floor(*best.place_m), self._map.trust
-        guessed = position_m != best.place_m and not (surveyed or confirmed)
-        if guessed or not test.is_enough:
-            return None, test.excluded
+        believed = surveyed or self._confirmation.status is Status.CONFIRMED
+        if not test.is_enough or (position_m != best.place_m and not believed):
+            return None
 
         own_m2 = best.cov_m2.widened(trust.scale)
         cov_m2 = self._widened(own_m2.widened(plus=trust.error_floor_m**2), test, best)
-        cov_m2 = _reaching(cov_m2, position_m, ranked)
+        cov_m2 = _reaching(cov_m2, position_m, found.ranked)
         consistent = test.passed and self.consistency.state is State.CONSISTENT
         good = consistent and surveyed and self.is_sharp(cov_m2)
         # Whatever has widened the covariance beyond the solver's own will not average away.
-        noise_share = 1 - (1 - self._map.noise_share_at(*position_m)) / variance_factor
-        noise_share *= own_m2.trace() / cov_m2.trace()
-        fix = ReceiverFix(position_m, cov_m2, good, noise_share, best, normal != LEVEL)
-        return fix, test.excluded
+        map_share = (1 - self._map.noise_share_at(*position_m)) / self._noise.variance_factor
+        noise_share = (1 - map_share) * own_m2.trace() / cov_m2.trace()
+        return ReceiverFix(position_m, cov_m2, good, noise_share, best, seen.normal != LEVEL)
 
     def is_sharp(self, cov_m2: Ellipse) -> bool:
         return cov_m2.longest_sd() < _WIDEST_GOOD_SD_DROPS * self._drop_m
@@ -127,7 +126,7 @@ class IntegrityMonitor:
         more_m2 = (_RAISED_SD * best.conditions.rise_m) ** 2
         tentative = self._confirmation.status is not Status.CONFIRMED
         if tentative or self.consistency.state is State.INCONSISTENT:
-            more_m2 += (_INCONSISTENT_SD_DROPS * self._drop_m) ** 2
+            more_m2 += (_LOST_SD_DROPS * self._drop_m) ** 2
         return cov_m2.widened(scale, more_m2)
 
 
