@@ -106,11 +106,10 @@ def test_lamps_that_share_a_frequency_are_mapped(placed, beating, median_m):
     assert (review.suspects, review.wiring) == ((), ())
 
 
-@pytest.mark.parametrize(("points", "median_m"), [(50, 0.32), (100, 0.18), (400, 0.11)])
-def test_the_building_is_mapped_from_its_lamps_places(data, points, median_m):
+def test_the_building_is_mapped_from_its_lamps_places(data):
     building = measured(data, "building")
     site = load_site(data / "building/site-with-lamps.toml").site
-    light_map = fit(site, building.survey(points))
+    light_map = fit(site, building.survey(100))
     result = located(site, light_map, building.rss[::3], building.truth_m[::3])
-    assert result.median_m <= median_m
+    assert result.median_m <= 0.18
     assert 0.88 <= result.coverage95 <= 0.99

@@ -9,7 +9,6 @@ from vlp_calibration.fitting.beams import BeamLight
 from vlp_calibration.fitting.coverage import beyond_survey
 from vlp_calibration.fitting.grids import grids_around, light_raster
 from vlp_calibration.fitting.heights import carrying_variance
-from vlp_calibration.fitting.kernel import growth_terms
 from vlp_calibration.fitting.pooling import Pools
 from vlp_calibration.fitting.process import Prediction
 from vlp_calibration.fitting.regression import Regression
@@ -22,7 +21,7 @@ from vlp_positioning.survey import Survey
 _MOST_POINTS_TO_REFIT = 12  # twice a beam's parameters
 # A robot that passes again over a surveyed point does not read the same: its height, tilt and
 # shadow differ. So this share of the variance that points had when left out is kept everywhere.
-_NUGGET = 0.25
+_NUGGET = 0.45
 _DIM_QUANTILE = 0.25  # of an LED's readings: their noise is taken for that of the dark
 
 # No fit can show what happens past the outermost points, and near a wall its reflection changes
@@ -82,7 +81,7 @@ def fit_gp(
     light = beams.at(nodes_m)
     light = light._replace(rss=np.maximum(light.rss, regression.floor))
     unknown += _nugget(regression, np.where(np.isnan(misses), np.nan, predicted.variance), light)
-    scatter = (unknown + kernel.noise_variance(light)) * factor.at(nodes_m)
+    scatter = (unknown + regression.noise_variance(light)) * factor.at(nodes_m)
     scatter += regression.live_variance(light) + carrying_variance(lamps, nodes_m, carried_m)
     scatter += np.square(_rim_share(points_m, nodes_m, beams.drop_m) * light.rss)
     extra = regression.live_variance(regression.light) - regression.residuals.known_variance
@@ -114,17 +113,17 @@ def fit_gp(
 def _left_out(regression: Regression, predicted: Prediction) -> tuple[Floats, Floats]:
     """Each reading's miss and its variance, which are NaN where the reading tells nothing."""
     residuals = regression.residuals
-    noise = regression.process.kernel.noise_variance(regression.light) + residuals.known_variance
+    noise = regression.noise_variance(regression.light) + residuals.known_variance
     misses = np.where(residuals.hidden, np.nan, residuals.values - predicted.mean)
     return misses, np.where(np.isnan(misses), np.nan, predicted.variance + noise)
 
 
 def _nugget(regression: Regression, left_out_variance: Floats, light: BeamLight) -> Floats:
     """The variance that stays however near the survey is, where the beams give this light."""
-    beams, kernel = regression.beams, regression.process.kernel
-    peaks = np.array([beams.peak(led) for led in range(beams.leds)])
+    variance = regression.process.kernel.smooth_variance
     at_points, here = (
-        kernel.smooth_variance(growth_terms(each.rss, peaks)) for each in (regression.light, light)
+        variance(regression.growth(regression.light)),
+        variance(regression.growth(light)),
     )
     unlearned = min(float(np.nanmedian(left_out_variance / at_points)), 1.0)
     return _NUGGET * unlearned * here

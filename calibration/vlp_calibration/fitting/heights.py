@@ -1,24 +1,22 @@
 """Carries a survey to another height of the photodiode.
 
-The change in the lamps' direct light is added to each reading, and the rest is left as it is.
-That came out better than scaling the whole reading, since light from the walls changes less.
+The change in the light of lamps and walls is added to each reading, and the rest is left as it is.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from vlp_calibration.fitting.lamps import fit_beams
-from vlp_calibration.fitting.regression import normalised
+from vlp_calibration.fitting.walls import fit_room, raised
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import ROUNDING, Floats, Site
 from vlp_positioning.maps.beams import Beams
+from vlp_positioning.maps.measurement import CARRYING_ERROR
 from vlp_positioning.survey import Survey
 
 FURTHEST_CARRY_M = 0.5  # by then the error has about doubled
 SAME_HEIGHT_M = 0.005  # as near as a tape measures
 _HIGHEST_DROPS = 0.5  # closer to the lamps, they light quite another part of the floor
-_CARRYING_ERROR = 0.15  # of the change in direct light, since reflections change too
 
 
 def rises_m(site: Site, survey: Survey) -> Floats:
@@ -37,11 +35,11 @@ def carried(site: Site, survey: Survey) -> Survey:
     if np.abs(rise_m).max() > FURTHEST_CARRY_M * (1 + ROUNDING):
         raise _too_far(site, rise_m, f"by more than {FURTHEST_CARRY_M:g} m")
     usual_m = float(np.quantile(rise_m, 0.5, method="lower"))
-    beams = _beams_at(site, survey, rise_m, usual_m)
-    if usual_m > _HIGHEST_DROPS * np.median(beams.drop_m):
+    room = fit_room(raised(site, -usual_m), _nearest_in_height(survey, np.abs(rise_m - usual_m)))
+    if usual_m > _HIGHEST_DROPS * np.median(room.beams.drop_m):
         raise _too_far(site, rise_m, "more than half way to the lamps")
-    then = beams.direct(survey.points_m, usual_m - rise_m)
-    change = beams.direct(survey.points_m, usual_m) - then
+    then = room.light(survey.points_m, usual_m - rise_m)
+    change = room.light(survey.points_m, np.full(len(survey), usual_m)) - then
     rss = survey.rss + change
     if (floor := site.receiver.floor) is not None:
         # Under the floor the light may have been anything, and may now show.
@@ -55,20 +53,15 @@ def carrying_variance(beams: Beams, points_m: Floats, carried_m: float) -> Float
     """Of the light at these points, for `beams` fitted after the survey was carried up."""
     if not carried_m:
         return 0.0
-    return np.square(
-        _CARRYING_ERROR * (beams.direct(points_m) - beams.direct(points_m, -carried_m))
-    )
+    return np.square(CARRYING_ERROR * (beams.direct(points_m) - beams.direct(points_m, -carried_m)))
 
 
-def _beams_at(site: Site, survey: Survey, rise_m: Floats, usual_m: float) -> Beams:
-    """From the half of the points, or more, that are nearest to the survey's usual height."""
-    apart_m = np.abs(rise_m - usual_m)
+def _nearest_in_height(survey: Survey, apart_m: Floats) -> Survey:
+    """Half of the points, or more."""
     rows = apart_m <= np.median(apart_m) + SAME_HEIGHT_M
     # An LED that was learned later, at another height, has readings only there.
     rows |= np.isfinite(survey.rss[:, np.isnan(survey.rss[rows]).all(axis=0)]).any(axis=1)
-    site = replace(site, receiver=replace(site.receiver, height_m=site.receiver.height_m - usual_m))
-    unit, rss, floor = normalised(site, survey)
-    return fit_beams(site, survey.points_m[rows], rss[rows], floor, find_more=True).lamps(unit)
+    return survey.select(rows)
 
 
 def _too_far(site: Site, rise_m: Floats, limit: str) -> InputError:

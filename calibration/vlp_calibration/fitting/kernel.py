@@ -4,6 +4,9 @@ Nine terms are smooth over the floor: three lengths, each with three ways to gro
 (not at all, as scattered light; by its root; in proportion, as shadows and uneven lenses). Four
 more are noise, new at every point: the same three ways, and the beating of lamps that share a
 frequency. All LEDs share the sizes, so 25 points can settle them.
+
+A survey that was driven has six more, which are smooth along the path and not across it. They
+take what belongs to one pass (a swaying mast, a tilt, the driver's shadow), which no map can hold.
 """
 
 from dataclasses import dataclass
@@ -22,9 +25,11 @@ NOISE_LAWS = ("constant", "square root", "proportional")
 _TERMS_OF_LAWS = np.array([[1, 0, 0, 1], [1, 1, 0, 1], [1, 1, 1, 1]])
 
 _LENGTHS_DROPS = np.array([0.18, 0.5, 1.4])  # the edge of a shadow, a wall's reflection, a room
+_PASS_LENGTHS_DROPS = _LENGTHS_DROPS[1:]  # anything shorter passes for noise
+_OF_FLOOR, _OF_PASS = slice(len(_LENGTHS_DROPS)), slice(len(_LENGTHS_DROPS), None)
 
 # Variances, in squares of a bright reading. The first guesses are errors of 1 to 3%.
-_FIRST_SMOOTH = np.tile([1e-4, 3e-4, 1e-3], (3, 1))
+_FIRST_SMOOTH = np.array([1e-4, 3e-4, 1e-3])
 _FIRST_NOISE = np.array([1e-4, 1e-3, 1e-3, 0.1])
 _LEAST_VARIANCE = 1e-8  # keeps the covariance of exact readings invertible
 _ABSENT_VARIANCE = 1e6  # such a reading teaches nothing
@@ -74,8 +79,18 @@ def growth_terms(rss: Floats, peak: float | Floats) -> Floats:
 
 
 def correlations(from_m: Floats, to_m: Floats, drop_m: float) -> Floats:
-    """Matérn 5/2 at each length, shape (3, from, to)."""
-    scaled = cdist(from_m, to_m) * (5**0.5 / (_LENGTHS_DROPS * drop_m))[:, None, None]
+    """Over the floor, at each length: shape (3, from, to)."""
+    return _matern(cdist(from_m, to_m), _LENGTHS_DROPS * drop_m)
+
+
+def pass_correlations(driven_m: Floats, drop_m: float) -> Floats:
+    """Between points this far along a drive: shape (2, points, points)."""
+    return _matern(np.abs(driven_m[:, None] - driven_m), _PASS_LENGTHS_DROPS * drop_m)
+
+
+def _matern(apart_m: Floats, lengths_m: Floats) -> Floats:
+    """Of order 5/2."""
+    scaled = apart_m * (5**0.5 / lengths_m)[:, None, None]
     correlation: Floats = (1 + scaled + scaled * scaled / 3) * np.exp(-scaled)
     return correlation
 
@@ -88,7 +103,7 @@ def _noise_terms(light: BeamLight) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
-    """The terms' variances: `smooth` is (lengths, growths) and `noise` (4,)."""
+    """The terms' variances: `smooth` is (lengths, growths), a pass's last, and `noise` (4,)."""
 
     smooth: Floats
     noise: Floats
@@ -100,12 +115,21 @@ class Kernel:
     def between(self, these: Places, those: Places, correlation: Floats) -> Floats:
         """The covariance of the true light. The beams' own leeway is part of it."""
         cov = these.leeway @ those.leeway.T
-        for sizes, at_length in zip(self.smooth, correlation, strict=True):
+        for sizes, at_length in zip(self.smooth[_OF_FLOOR], correlation[_OF_FLOOR], strict=True):
             cov += (these.growth.T * sizes) @ those.growth * at_length
         return cov
 
+    def along_passes(self, places: Places, correlation: Floats) -> Floats | float:
+        """The covariance of what belongs to a pass."""
+        terms = zip(self.smooth[_OF_PASS], correlation[_OF_PASS], strict=True)
+        return sum((places.growth.T * sizes) @ places.growth * each for sizes, each in terms)
+
     def smooth_variance(self, growth: Floats) -> Floats:
-        variance: Floats = np.tensordot(self.smooth.sum(axis=0), growth**2, 1)
+        variance: Floats = np.tensordot(self.smooth[_OF_FLOOR].sum(axis=0), growth**2, 1)
+        return variance
+
+    def pass_variance(self, growth: Floats) -> Floats:
+        variance: Floats = np.tensordot(self.smooth[_OF_PASS].sum(axis=0), growth**2, 1)
         return variance
 
     def noise_variance(self, light: BeamLight) -> Floats:
@@ -131,9 +155,11 @@ class Posterior:
         places, residuals = self._places, self._residuals
         noise = kernel.noise_variance(places.light) * residuals.noise_share
         noise = np.where(self._absent, _ABSENT_VARIANCE, noise + residuals.known_variance)
-        self._kernel, self._noise = kernel, noise + self._outlier_variance
-        cov = kernel.between(places, places, self._correlation)
-        self._precision = _inverse(cov + np.diag(self._noise))
+        self._kernel, self._cov = kernel, kernel.between(places, places, self._correlation)
+        errors = np.diag(noise + self._outlier_variance) + kernel.along_passes(
+            places, self._correlation
+        )
+        self._precision = _inverse(self._cov + errors)
         self._weights = self._precision @ self._values
         # Each reading against the others: Rasmussen and Williams, equation 5.12.
         diagonal = self._precision.diagonal()
@@ -143,7 +169,7 @@ class Posterior:
     def mean_at(self, places: Places, correlation: Floats) -> Floats:
         """The correction to the beams. `correlation` is from these places to the survey's."""
         sums = correlation @ (self._places.growth * self._weights).T
-        smooth = np.einsum("lng,lg,gn->n", sums, self._kernel.smooth, places.growth)
+        smooth = np.einsum("lng,lg,gn->n", sums, self._kernel.smooth[_OF_FLOOR], places.growth)
         mean: Floats = smooth + places.leeway @ (self._weights @ self._places.leeway)
         return mean
 
@@ -162,9 +188,14 @@ class Posterior:
         identity = np.eye(rows.shape[1])
         blocks = self._precision[rows[:, :, None], rows[:, None]]
         blocks = np.where(without[:, :, None] & without[:, None], blocks, identity)
-        cov = np.linalg.solve(blocks, identity[None, :, :1])[..., 0]
-        mean = self._values[rows[:, 0]] - (cov * self._weights[rows]).sum(axis=1)
-        return mean, np.maximum(cov[:, 0] - self._noise[rows[:, 0]], 0)
+        cov = self._cov[rows[:, 0]]
+        gains = cov @ self._precision
+        # What those readings gave is taken back, by the inverse of a partitioned matrix.
+        of_left_out = np.take_along_axis(gains, rows, axis=1) * without
+        back = np.linalg.solve(blocks, of_left_out[..., None])[..., 0]
+        mean = cov @ self._weights - (back * self._weights[rows]).sum(axis=1)
+        explained = (gains * cov).sum(axis=1) - (back * of_left_out).sum(axis=1)
+        return mean, np.maximum(self._cov.diagonal()[rows[:, 0]] - explained, 0)
 
     def reweigh(self) -> bool:
         """Reconsider each reading. True if enough changed to be worth conditioning again."""
@@ -195,9 +226,10 @@ class Posterior:
         )
 
 
-def learn_kernel(samples: list[Posterior]) -> Kernel:
+def learn_kernel(samples: list[Posterior], driven: bool) -> Kernel:
     """Sizes by maximum likelihood, and the noise law by leave-one-out cross-validation."""
-    kernel = Kernel(_FIRST_SMOOTH / 10, _FIRST_NOISE / 10)
+    lengths = len(_LENGTHS_DROPS) + driven * len(_PASS_LENGTHS_DROPS)
+    kernel = Kernel(np.tile(_FIRST_SMOOTH / 10, (lengths, 1)), _FIRST_NOISE / 10)
     for number in range(_ROUNDS):
         kernel = _improved(kernel, samples)
         if number >= _ROUNDS_BEFORE_REWEIGHING:
@@ -219,7 +251,7 @@ def _improved(kernel: Kernel, samples: list[Posterior]) -> Kernel:
         sample.condition(kernel)
     seen, expected = np.sum([sample.evidence() for sample in samples], axis=0)
     sizes = np.append(kernel.smooth, kernel.noise)
-    first = np.append(_FIRST_SMOOTH, _FIRST_NOISE)
+    first = np.append(np.tile(_FIRST_SMOOTH, len(kernel.smooth)), _FIRST_NOISE)
     trust = _TRUST_IN_FIRST * (sizes > 0)
     sizes = (sizes**2 * seen + trust * first) / (sizes * expected + trust + 1e-30)
     smooth, noise = np.split(sizes, [kernel.smooth.size])

@@ -10,18 +10,20 @@ from vlp_positioning.geometry import Floats
 class Pools:
     """Each point belongs to a pool, whose first point is within `radius_m` of it.
 
-    `of_point` is (points,), and `centres_m` (pools, 2).
+    `of_point` is (points,). `first` has each pool's first point, and `centres_m` is (pools, 2).
     """
 
     def __init__(self, points_m: Floats, radius_m: float) -> None:
-        tree, pools = KDTree(points_m), 0
+        tree = KDTree(points_m)
+        first: list[np.intp] = []
         self.of_point = np.full(len(points_m), -1)
         # In an order of their own, so that the survey's order does not matter.
         for point in np.lexsort(points_m.T):
             if self.of_point[point] < 0:
                 near = np.array(tree.query_ball_point(points_m[point], radius_m))
-                self.of_point[near[self.of_point[near] < 0]] = pools
-                pools += 1
+                self.of_point[near[self.of_point[near] < 0]] = len(first)
+                first.append(point)
+        self.first = np.array(first)
         self._members = csr_array((np.ones(len(points_m)), (self.of_point, range(len(points_m)))))
         self.centres_m = self.means(points_m)
 

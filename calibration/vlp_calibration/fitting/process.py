@@ -16,11 +16,17 @@ from vlp_calibration.fitting.kernel import (
     correlations,
     growth_terms,
     learn_kernel,
+    pass_correlations,
 )
 from vlp_calibration.fitting.pooling import Pools
 from vlp_calibration.fitting.tiles import Tile, cut_tiles
 from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.raster import Indices
+
+# Rows that follow each other this closely, in heights of the lamps, may share the errors of a pass.
+# It takes this many points to tell those from the floor's own.
+_DRIVEN_STEP_DROPS = 0.6
+_FEWEST_DRIVEN = 50
 
 _LEEWAY_DROPS = 3.0  # a beam further away than this has fallen to 1%
 
@@ -45,10 +51,14 @@ class Process:
         self.spacing = spacing_of(points_m, beams.drop_m)
         self._pools = Pools(points_m, self.spacing.pool_m)
         self._points_m = self._pools.centres_m
+        steps_m = np.hypot(*np.diff(points_m, axis=0).T)
+        close = bool(np.median(steps_m) < _DRIVEN_STEP_DROPS * beams.drop_m)
+        self._driven = close and len(points_m) >= _FEWEST_DRIVEN
+        self._driven_m = np.append(0, steps_m.cumsum())[self._pools.first]
         self._light = beams.at(self._points_m)
         self._residuals = _pooled(self._pools, residuals)
         self._tiles = cut_tiles(self._points_m)
-        self.kernel: Kernel = learn_kernel(self._samples_to_learn_from())
+        self.kernel: Kernel = learn_kernel(self._samples_to_learn_from(), self._driven)
 
     def solve(
         self,
@@ -112,7 +122,11 @@ class Process:
         return _Patch(self._beams, self._points_m[rows], *zip(*each, strict=True))
 
     def _correlation(self, rows: Indices) -> Floats:
-        return correlations(self._points_m[rows], self._points_m[rows], self._beams.drop_m)
+        points_m, drop_m = self._points_m[rows], self._beams.drop_m
+        of_floor = correlations(points_m, points_m, drop_m)
+        if not self._driven:
+            return of_floor
+        return np.concatenate([of_floor, pass_correlations(self._driven_m[rows], drop_m)])
 
     def _posterior(self, led: int, rows: Indices, correlation: Floats) -> tuple[Posterior, Indices]:
         """And the lamps whose beams it may bend."""

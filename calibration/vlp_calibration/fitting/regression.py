@@ -3,7 +3,7 @@
 import numpy as np
 
 from vlp_calibration.fitting.beams import BeamLight
-from vlp_calibration.fitting.kernel import Residuals
+from vlp_calibration.fitting.kernel import Residuals, growth_terms
 from vlp_calibration.fitting.lamps import fit_beams
 from vlp_calibration.fitting.process import Prediction, Process
 from vlp_calibration.fitting.sensor import SensorNoise
@@ -39,9 +39,16 @@ class Regression:
         """A survey's reading at places near each other, as all but these points would have it."""
         light = self.beams.at(places_m)
         correction, variance = self.process.predict(places_m, without, _POINTS_TO_PREDICT_FROM)
-        noise = self.process.kernel.noise_variance(light)
         known = self.residuals.known_variance.mean(axis=0)
-        return Prediction(light.rss + correction, variance + noise + known)
+        return Prediction(light.rss + correction, variance + self.noise_variance(light) + known)
+
+    def growth(self, light: BeamLight) -> Floats:
+        return growth_terms(light.rss, np.array([*map(self.beams.peak, range(self.beams.leds))]))
+
+    def noise_variance(self, light: BeamLight) -> Floats:
+        """What the survey showed to be new at every point, or on every pass."""
+        kernel = self.process.kernel
+        return kernel.noise_variance(light) + kernel.pass_variance(self.growth(light))
 
     def live_variance(self, light: BeamLight) -> Floats:
         """What a live frame has beyond the noise that was learned from the survey."""

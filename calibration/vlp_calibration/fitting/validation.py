@@ -36,8 +36,8 @@ _REDUCED_CHI2 = (0.5, 4.0)  # the least for a map, and the most that one point c
 
 # A survey shows its noise fairly, but flatters the map: a robot also goes where no point was, and
 # the beams and the kernel were learned from the very points left out. These widen the variance.
-_MAP_MARGIN = 0.7  # if the misses are all the map's, and none of them noise
-_OVERFIT_POINTS = 5.0  # for each of an LED's beams
+_MAP_MARGIN = 0.6  # if the misses are all the map's, and none of them noise
+_OVERFIT_POINTS = 8.0  # for each of an LED's beams
 
 _MOST_NOISE_SHARE = 0.9  # so that no time spent standing makes a fix exact
 _NODES_AT_ONCE = 20_000  # bounds the memory of temporary arrays

@@ -21,7 +21,7 @@ LEVEL: Normal = (0.0, 0.0, 1.0)
 BY_X, BY_Y, EXPECTED, BY_RISE, SPARE = range(5)
 
 _DIFFERENCE_M = 1e-3  # for the beams' slopes: small against any lamp's height
-_CARRYING_ERROR = 0.08  # of the change in direct light, since reflections change too
+CARRYING_ERROR = 0.08  # of the change in direct light, since reflections change too
 # Past the survey the light is known less and less well, up to a share of itself.
 _UNSURVEYED_ERROR_PER_DROP = 0.3
 _MOST_UNSURVEYED_ERROR = 0.15
@@ -145,7 +145,7 @@ class MeasurementModel:
         terms[EXPECTED] += change[EXPECTED]
         if rise_m is not None:
             terms[BY_RISE] = (direct[3] - direct[EXPECTED]) / step_m
-        variance += np.square(_CARRYING_ERROR * change[EXPECTED])
+        variance += np.square(CARRYING_ERROR * change[EXPECTED])
 
     def _extend(self, terms: Floats, variance: Floats, edge_m: Pair, place_m: Pair) -> None:
         """Outside the site, the light at its edge falls as the direct light does."""
