@@ -17,6 +17,7 @@ from tests.support.floors import L_SHAPE, furnished, warehouse
 from tests.support.planned import bare_floor, foretold, measured_errors_m, planned
 from vlp_simulation.rooms import paper_site
 
+U_SHAPE_M = (0, 0), (10, 0), (10, 8), (7, 8), (7, 3), (3, 3), (3, 8), (0, 8)
 #: Each makes a site, and gives what else there is to say of its room.
 ROOMS = {
     "5 × 5 m": (lambda: planned(bare_floor(5, 5), frequencies=4), {}),
@@ -26,9 +27,11 @@ ROOMS = {
         lambda: planned(bare_floor(7, 4.5, ceiling=500, noise_sd=5)),
         {},
     ),
+    "6 × 5 m, 1.9 m high": (lambda: planned(bare_floor(6, 5), 1.9), {}),
     "the paper's room": (paper_site, {}),
     "12 × 9 m, 4.5 m high": (lambda: planned(bare_floor(12, 9), 4.5), {}),
     "L-shaped, furnished": (lambda: furnished(L_SHAPE), {}),
+    "U-shaped, 10 × 8 m": (lambda: planned(bare_floor(10, 8, U_SHAPE_M)), {}),
     "20 × 2 m corridor": (lambda: planned(bare_floor(20, 2)), {}),
     "15 × 15 m": (lambda: planned(bare_floor(15, 15), 3.2), {}),
     "15 × 15 m, beating": (lambda: planned(bare_floor(15, 15), 3.2), {"beating": True}),

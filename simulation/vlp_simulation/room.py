@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Led, Receiver, Site
 from vlp_positioning.maps.channel import Lamps, Walls
+from vlp_positioning.survey import Survey
 from vlp_simulation.crystals import Crystals
 
 # About the ratio in the paper's room at 20 W.
@@ -19,6 +20,7 @@ _PEAK_COUNTS = 300.0
 # Half the span lies on each side of the ambient light, and reflections need some of that.
 _FLICKER_TO_ADC_SPAN = 0.3
 _MANY_BEATS_S = 3600.0
+_FRAMES_PER_POINT, _SECONDS_PER_POINT = 20, 20.0  # of a survey
 
 
 class Room:
@@ -79,6 +81,14 @@ class Room:
         """One noisy frame at each point: shape (LEDs,) for one point, (points, LEDs) for many."""
         frames = self.read(self.mean_rss(points_m) * self.beats(points_m, times_s))
         return frames.reshape(*np.shape(points_m)[:-1], -1)
+
+    def survey(self, points_m: Floats) -> Survey:
+        """As a person takes it, with a second of frames at each point."""
+        light, starts_s = self.mean_rss(points_m), _SECONDS_PER_POINT * np.arange(len(points_m))
+        beats = (self.beats(points_m, starts_s + s) for s in np.linspace(0, 1, _FRAMES_PER_POINT))
+        frames = np.array([self.read(light * shares) for shares in beats])
+        counts = np.full(len(points_m), len(frames))
+        return Survey(points_m, frames.mean(axis=0), frames.std(axis=0, ddof=1), counts)
 
     def read(self, light: Floats) -> Floats:
         """What the board reports for this light: with noise, between its floor and its ceiling."""

@@ -13,12 +13,12 @@ from vlp_positioning import Led
 
 @pytest.mark.parametrize(
     "site",
-    [bare_floor(6, 4), bare_floor(5, 4, ceiling=500, noise_sd=5)],
+    [replace(L_SHAPE, leds=()), bare_floor(5, 4, ceiling=500, noise_sd=5)],
     ids=["limited by the map", "limited by noise"],
 )
 def test_the_forecast_is_within_a_factor_of_1_5_of_the_error_then_measured(site):
-    site = planned(site, frequencies=6)
-    ratio = foretold(site).median_m / np.median(measured_errors_m(site, checks=120))
+    site = planned(site)
+    ratio = foretold(site).median_m / np.median(measured_errors_m(site, checks=200))
     assert 1 / 1.5 < ratio < 1.5
 
 

@@ -9,11 +9,8 @@ from vlp_calibration.planning.forecast import forecast
 from vlp_calibration.planning.layout import Layout
 from vlp_calibration.planning.sharing import shared_leds
 from vlp_calibration.walk.plan import plan_usual
-from vlp_positioning import Estimator, Receiver, Settings, Site, Survey
+from vlp_positioning import Estimator, Receiver, Settings, Site
 from vlp_simulation.room import Room
-
-_FRAMES_PER_POINT = 20
-_SECONDS_PER_POINT = 20
 
 
 def bare_floor(width_m, depth_m, outline_m=(), **receiver):
@@ -34,12 +31,8 @@ def foretold(site, reflectance=0.8):
 
 def measured_errors_m(site, reflectance=0.8, beating=False, checks=300):
     """Of single frames at random places, each found from nothing, after the usual survey."""
-    room, points_m = Room(site, reflectance, seed=1, beating=beating), np.array(plan_usual(site))
-    light, starts_s = room.mean_rss(points_m), _SECONDS_PER_POINT * np.arange(len(points_m))
-    offsets_s = np.linspace(0, 1, _FRAMES_PER_POINT)
-    frames = np.array([room.read(light * room.beats(points_m, starts_s + s)) for s in offsets_s])
-    counts = np.full(len(points_m), len(frames))
-    survey = Survey(points_m, frames.mean(axis=0), frames.std(axis=0, ddof=1), counts)
+    room = Room(site, reflectance, seed=1, beating=beating)
+    survey = room.survey(np.array(plan_usual(site)))
     estimator = Estimator(site, fit(site, survey, Settings()))
     truth_m = np.random.default_rng(2).uniform(site.low_m, site.high_m, (10 * checks, 2))
     truth_m = truth_m[site.is_free(truth_m, 0.15)][:checks]

@@ -1,16 +1,19 @@
-"""The error to expect from lamps that are not yet hung: the Cramér-Rao bound of their light.
+"""The error to expect from lamps that are not yet hung, for single frames after the usual survey.
 
-It is for single frames, on a map made from the usual survey.
+A fix is linearised about each place. It is moved by the noise, and by what a map misses of the
+reflected light between the survey's points.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import RBFInterpolator
 from scipy.spatial import KDTree
 
 from vlp_calibration.planning.look_alikes import ALIKE_SD, LookAlikes
-from vlp_calibration.walk.plan import MARGIN_M
+from vlp_calibration.walk.plan import MARGIN_M, USUAL_SPACING_M, plan_usual
+from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Mask, Site
 from vlp_positioning.maps.channel import Lamps, batches
 from vlp_positioning.maps.raster import Indices
@@ -20,14 +23,19 @@ Light = Callable[[Floats], Floats]
 
 FEWEST_LEDS = 3  # in view, for a fix
 BLIND_M = 0.35  # a larger error is what the review of a survey calls poor
-#: What the usual survey's map misses of the reflected light. Set from benchmarks/planning.py.
-_MISSED_OF_REFLECTION = 0.045
+#: A fitted map must also learn the beams. In simulated rooms it missed this many times as much as
+#: a spline that is given them, and this share of the reflected light even at the survey's points.
+_MAP_OVER_SPLINE, _MISSED_OF_REFLECTION = 1.35, 0.015
+_SPLINE_POINTS = 30  # the nearest of the survey
+_PLACING_SD_M = 0.02
+_MOST_LOG_FACTOR = 5.0  # bounds a spline that runs wild beyond the survey
 _READABLE_SD = 3.0  # times the noise
 _PLACES_PER_LAMP, _FEWEST_PLACES, _MOST_PLACES = 25, 2000, 30_000
 _SLOPE_STEP_M = 0.01
 _STEEPEST = 10.0  # of a reading per drop. Steeper is the edge of the field of view, and no help
 _LAMPS_SIGHTED = 24  # the nearest to each place. The others give it too little light to matter
-_DRAWS = 20_000  # of errors, for their percentiles over the whole floor
+_DRAWS = 64  # of the noise, at each place
+_GOLDEN_ANGLE_RAD = 2.39996
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,13 +79,15 @@ def forecast(site: Site, light: Light, direct_light: Light, noise_sd: float) -> 
     smooth = np.abs(changes).max(axis=-1) < _STEEPEST * rss * _SLOPE_STEP_M / drop_m
     slopes = changes / _SLOPE_STEP_M * (in_sight * readable * smooth)[..., None]
     sd = np.hypot(noise_sd, _MISSED_OF_REFLECTION * (rss - direct))
-    draws_m = _draw_errors_m(site, slopes, sd)
-    errors_m = np.sqrt(np.log(2) * _variances_m2(site, slopes, sd).sum(axis=1))
+    factors = _mapped_factors(site, places_m, light, direct_light, noise_sd)
+    misses = _MAP_OVER_SPLINE * ((direct + noise_sd) * factors - (rss + noise_sd))
+    draws_m = _draw_errors_m(site, slopes, sd, misses)
+    errors_m = np.median(draws_m, axis=0)
     reported = np.clip(rss, receiver.floor, receiver.ceiling)
     alikes = LookAlikes(places_m, step_m, reported, slopes, noise_sd)
     blind = (readable.sum(axis=1) < FEWEST_LEDS) | (errors_m > BLIND_M)
     # A beat is slower than a survey point is measured, so the map errs by as much again.
-    beating_m = _draw_errors_m(site, slopes, np.hypot(sd, np.sqrt(2) * beat_share * rss))
+    beating_m = _draw_errors_m(site, slopes, np.hypot(sd, np.sqrt(2) * beat_share * rss), misses)
     return Forecast(
         places_m,
         step_m,
@@ -88,6 +98,23 @@ def forecast(site: Site, light: Light, direct_light: Light, noise_sd: float) -> 
         p90_m=float(np.quantile(draws_m, 0.9)),
         beating_median_m=float(np.median(beating_m)) if site.shares_frequencies else None,
     )
+
+
+def _mapped_factors(
+    site: Site, places_m: Floats, light: Light, direct_light: Light, noise_sd: float
+) -> Floats:
+    """A map knows the beams, and interpolates the factor by which reflections brighten them."""
+    try:
+        survey_m = np.array(plan_usual(site))
+    except InputError:  # Too large to walk: it is driven, in lanes as far apart.
+        free_m, step_m = site.free_lattice(_MOST_PLACES)
+        survey_m, _ = site.free_lattice(round(len(free_m) * (step_m / USUAL_SPACING_M) ** 2))
+    # A spline cannot be laid through points that are all in one row, as in an aisle.
+    survey_m += np.random.default_rng(0).normal(0, _PLACING_SD_M, survey_m.shape)
+    logs = np.log((light(survey_m) + noise_sd) / (direct_light(survey_m) + noise_sd))
+    spline = RBFInterpolator(survey_m, logs, _SPLINE_POINTS, kernel="cubic")
+    factors: Floats = np.exp(np.clip(spline(places_m), 0, _MOST_LOG_FACTOR))
+    return factors
 
 
 def _lamps_seen(site: Site, places_m: Floats) -> tuple[Floats, Floats]:
@@ -121,16 +148,13 @@ def _hidden_lamps(site: Site, places_m: Floats) -> Indices:
     return np.asarray(near)
 
 
-def _variances_m2(site: Site, slopes: Floats, sd: Floats) -> Floats:
-    """Along each place's two principal axes. With no light, the robot is anywhere on the floor."""
+def _draw_errors_m(site: Site, slopes: Floats, sd: Floats, misses: Floats) -> Floats:
+    """Shape (draws, places). With no light, the robot could be anywhere on the floor."""
     weighted = slopes / sd[..., None]
-    information = np.linalg.eigvalsh(weighted.transpose(0, 2, 1) @ weighted)
-    variances_m2: Floats = 1 / (np.maximum(information, 0) + 1 / site.outline.area_m2)
-    return variances_m2
-
-
-def _draw_errors_m(site: Site, slopes: Floats, sd: Floats) -> Floats:
-    random = np.random.default_rng(0)
-    variances_m2 = random.choice(_variances_m2(site, slopes, sd), _DRAWS)
-    errors_m: Floats = np.sqrt((variances_m2 * random.chisquare(1, (_DRAWS, 2))).sum(axis=1))
+    covs_m2 = np.linalg.inv(weighted.mT @ weighted + np.eye(2) / site.outline.area_m2)
+    biases_m = covs_m2 @ weighted.mT @ (misses / sd)[..., None]
+    # Even draws from a round Gaussian, the same at every place: the picture stays smooth.
+    shares, turns_rad = (np.arange(_DRAWS) + 0.5) / _DRAWS, _GOLDEN_ANGLE_RAD * np.arange(_DRAWS)
+    unit = np.sqrt(-2 * np.log(shares)) * np.array([np.cos(turns_rad), np.sin(turns_rad)])
+    errors_m: Floats = np.linalg.norm(biases_m + np.linalg.cholesky(covs_m2) @ unit, axis=1).T
     return errors_m

@@ -32,8 +32,6 @@ from vlp_simulation.wheels import WheelErrors, Wheels
 _TICK_S = 0.1
 _WALL_MARGIN_M = 0.1
 _ODOMETRY_RATE_HZ = 20.0
-_FRAMES_PER_SURVEY_POINT = 20
-_SECONDS_PER_SURVEY_POINT = 20.0  # of which the frames take one
 _LANES_APART_M, _FEWEST_LANES = 1.2, 6
 
 
@@ -145,11 +143,7 @@ def _survey(room: Room, points_per_side: int) -> Survey:
     points_m = points_m[site.is_free(points_m, 0 if site.is_rectangle else _WALL_MARGIN_M)]
     if not len(points_m):
         raise InputError("No point of that grid is on the free floor. Give --survey more.")
-    light, starts_s = room.mean_rss(points_m), _SECONDS_PER_SURVEY_POINT * np.arange(len(points_m))
-    offsets_s = np.linspace(0, 1, _FRAMES_PER_SURVEY_POINT)
-    frames = np.array([room.read(light * room.beats(points_m, starts_s + s)) for s in offsets_s])
-    counts = np.full(len(points_m), len(frames))
-    return Survey(points_m, frames.mean(axis=0), frames.std(axis=0, ddof=1), counts)
+    return room.survey(points_m)
 
 
 def _parse_place(text: str, site: Site) -> tuple[tuple[float, float], float]:
