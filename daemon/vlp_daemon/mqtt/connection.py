@@ -74,7 +74,9 @@ class Connection:
         client.on_unsubscribe = self._on_receipt
         client.on_message = lambda _client, _data, message: on_message(message)
         connect(client, config)
-        self._dialled_s = time.monotonic()
+        self._dialled_s = self._receipt_asked_s = time.monotonic()
+        #: All that the broker had for us at this time has been read.
+        self.caught_up_s = self._dialled_s
 
     @property
     def age_s(self) -> float:
@@ -98,6 +100,14 @@ class Connection:
             mid = self._client.unsubscribe(self._receipt_topic)[1] or mid
         self.unanswered[mid] = Publish(topic, packet_bytes(topic, text), time.monotonic())
         return mid
+
+    def ask_for_receipt(self, every_s: float) -> None:
+        """A receipt queues behind the messages on their way to us, so it shows their delay."""
+        if (now_s := time.monotonic()) - self._receipt_asked_s >= every_s:
+            self._receipt_asked_s = now_s
+            # Not an unsubscribe, which rumqttd leaves unanswered if there was no subscription.
+            if mid := self._client.subscribe(self._receipt_topic)[1]:
+                self.unanswered[mid] = Publish(self._receipt_topic, 0, now_s)
 
     def publish_unanswered(self, topic: str, payload: bytes) -> None:
         if not self._client.want_write():  # Else they would pile up while the broker stalls.
@@ -180,6 +190,7 @@ class Connection:
     def _on_subscribe(
         self, _client: object, _data: object, mid: int, reasons: list[ReasonCode], _more: object
     ) -> None:
+        self._answered(mid)
         if (topic := self._subscribing.pop(mid, None)) and reasons:
             self._note_answer("subscribe", topic, reasons[0])
 
@@ -189,6 +200,7 @@ class Connection:
     def _answered(self, mid: int) -> Publish | None:
         if publish := self.unanswered.pop(mid, None):
             self.most_answered_bytes = max(self.most_answered_bytes, publish.packet_bytes)
+            self.caught_up_s = publish.monotonic_s
         return publish
 
     def _note_answer(self, verb: str, topic: str, reason: ReasonCode) -> None:

@@ -29,6 +29,9 @@ STALLED_S = 1.0  # Far beyond any round trip on a working network.
 RETRY_S = 0.25
 RETRY_REFUSED_S = 1.0  # Slower, since each refusal is a line in the broker's log.
 _TICK_S = 0.05
+_RECEIPT_EVERY_S = (
+    0.25  # While overhearing: a small part of the time until a robot counts as silent.
+)
 _FIRST_ATTEMPT_S = 5.0  # Room for a login in each version of MQTT.
 _FAREWELL_S = 1.0
 _MOST_UNREAD = 1000  # Ten seconds of poses at 100 Hz.
@@ -101,6 +104,12 @@ class BrokerLink:
     def connected_for_s(self) -> float:
         connection = self._connection
         return connection.age_s if connection else 0.0
+
+    @property
+    def overheard_s(self) -> float:
+        """When what is overheard now reached the broker: now, unless the link lags behind."""
+        connection, now_s = self._connection, time.monotonic()
+        return min(connection.caught_up_s + 2 * _RECEIPT_EVERY_S, now_s) if connection else now_s
 
     @property
     def terms(self) -> Terms:
@@ -238,6 +247,8 @@ class BrokerLink:
                     break
                 if connection.stage is Stage.CONNECTED and not self._connection:
                     self._take_up(connection)
+                if self._overheard and self._connection:
+                    connection.ask_for_receipt(_RECEIPT_EVERY_S)
                 self._send_waiting()
         with self._lock:
             # If `offline` has not arrived, the will must say it.
