@@ -1,6 +1,7 @@
 """`vlpd web` in Chromium, with a real Mosquitto."""
 
 import json
+import re
 import threading
 from urllib.parse import urlsplit
 
@@ -77,18 +78,12 @@ def test_robots_are_drawn_and_explained_through_silence_and_restarts(
     tmp_path, mosquitto, processes, page, poses
 ):
     site, robot = write_site(tmp_path, broker=mosquitto), mosquitto.subscribe("none")
-    robot.publish("vlp/cart/status", status("no-board", "Plug the board in."), retain=True)
     robot.publish("vlp/ghost/status", status(), retain=True)
     web = processes.start("web", "-c", site, "--port", 0)
     page.goto(url := address_of(web))
     expect(card(page, "ghost")).to_contain_text("Silent")
-    wait_until(
-        lambda: (
-            robot.publish("vlp/cart/status", status("no-board", "Plug the board in."))
-            or ("No board" in (text := card(page, "cart").inner_text())
-            and "Plug the board in" in text)
-        )
-    )
+    robot.publish("vlp/cart/status", status("no-board", "Plug the board in."))
+    expect(card(page, "cart")).to_contain_text(re.compile("No board.*Plug the board in", re.S))
 
     slanted = [[0.05, 0.045], [0.045, 0.05]]  # Its 95% ellipse is 0.75 m by 0.17 m.
     poses["rover"] = pose(1.0, -1.0, heading=1.5708, cov=slanted, leds_rejected=["L3"])
@@ -97,9 +92,9 @@ def test_robots_are_drawn_and_explained_through_silence_and_restarts(
     expect(card(page, "rover")).to_contain_text("Rejected lamps: L3")
     expect(card(page, "tug")).to_contain_text("Coasting")
     wait_until(lambda: is_coloured(pixel(page, (1.5, -0.5))), "the ellipse")
-    assert pixel(page, (1.58, -0.42))[3] == pixel(page, (1.15, -1.15))[3] == 0
-    wait_until(lambda: pixel(page, (1.0, -0.96))[3] == 255, "an arrow that points along +y")
-    assert pixel(page, (1.0, -1.06))[3] < 255
+    assert pixel(page, (1.58, -0.42))[3] == pixel(page, (0.85, -0.85))[3] == 0
+    wait_until(lambda: pixel(page, (1.0, -0.84))[3] == 255, "an arrow that points along +y")
+    assert pixel(page, (1.0, -1.16))[3] < 255
 
     poses["rover"] = pose(1.0, 1.0)
     expect(card(page, "rover")).to_contain_text("(1.00, 1.00)")
@@ -131,12 +126,12 @@ def test_markup_stays_text_and_the_keyboard_reaches_everything(
     page.goto(address_of(processes.start("web", "-c", site, "--port", 0)))
     expect(page.get_by_role("heading", level=1)).to_have_text(MARKUP)
     poses[MARKUP] = pose(2.0, 2.0, frame=f"{MARKUP}2", leds_rejected=[f"{MARKUP}3"])
-    said = status(MARKUP, f"{MARKUP}4", leds_suspect=[f"{MARKUP}5"])
+    said = status(MARKUP, f"{MARKUP}4")
     robot = mosquitto.subscribe("none")
     wait_until(
         lambda: (
             robot.publish(f"vlp/{MARKUP}/status", said)
-            or card(page, MARKUP).inner_text().count(MARKUP) == 6
+            or card(page, MARKUP).inner_text().count(MARKUP) == 5
         )
     )
     assert page.title().startswith(MARKUP) and page.locator("b, img[src=x]").count() == 0

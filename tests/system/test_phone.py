@@ -177,13 +177,17 @@ def test_practice_by_keyboard_with_a_double_tap_a_correction_and_an_abort(
     page = phone.new_page()
     page.goto(address_of(process))
     mark(page, 1)
-    # The second tap comes the moment that the first has been answered.
+    # The second tap comes once the first has been answered, with the page's clocks held meanwhile.
+    expect(button(page, "Skip")).to_be_enabled()
     button(page, "Skip").evaluate("""async (skip) => {
-      const start = performance.now();
+      const [clocks, held] = [[performance.now, Date.now], [performance.now(), Date.now()]];
+      [performance.now, Date.now] = held.map((ms) => () => ms);
       skip.click();
-      const answer = document.getElementById("answer");
-      await new Promise((seen) => new MutationObserver(seen).observe(answer, { childList: true }));
-      if (performance.now() - start < 400) skip.click();
+      const pause = () => new Promise((resolve) => setTimeout(resolve, 100));
+      while (!document.body.innerText.includes("Skipped point 1")) await pause();
+      await pause();
+      skip.click();
+      [performance.now, Date.now] = clocks;
     }""")
     expect(button(page, "Skip")).to_be_enabled()
     assert page.locator("#eyebrow").inner_text() == "Point 2 of 25"

@@ -2,6 +2,7 @@
 
 import os
 import re
+import signal
 import socket
 import stat
 import subprocess
@@ -168,6 +169,27 @@ def test_clients_are_limited_and_silent_ones_give_way(live):
         ]
         wait_until(lambda: sum(map(is_closed, links)) == 10, "the surplus to be turned away")
         wait_until(lambda: time.sleep(0.2) or is_served(), "a silent client to give way")
+
+
+def test_poses_that_waited_for_a_stalled_server_show_their_true_age(tmp_path, mosquitto, processes):
+    web = processes.start("web", "-c", write_site(tmp_path, broker=mosquitto), "--port", 0)
+    url, robot = address_of(web), mosquitto.subscribe("none")
+
+    def age_s(name):
+        robots = fetch(url, "/api/news").json["robots"]
+        return [each["pose"]["age_s"] for each in robots if each["name"] == name]
+
+    def is_fresh(name):
+        robot.publish(f"vlp/{name}/pose", pose(1, 2))
+        return any(each < 0.3 for each in age_s(name))
+
+    wait_until(lambda: is_fresh("before"), "a fresh pose")
+    web.send_signal(signal.SIGSTOP)
+    robot.publish("vlp/meanwhile/pose", pose(1, 2))
+    time.sleep(1.5)
+    web.send_signal(signal.SIGCONT)
+    assert wait_until(lambda: age_s("meanwhile"), "the pose that waited")[0] >= 1.0
+    wait_until(lambda: is_fresh("after"), "a fresh pose")
 
 
 def test_neither_the_password_nor_under_systemd_the_token_is_shown(tmp_path, processes):

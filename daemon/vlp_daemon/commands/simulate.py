@@ -96,7 +96,9 @@ def simulate(
     site_file = load_site(config)
     site, room = site_file.site, _room(site_file, reflectance, seed, beating)
     if survey:
-        write_survey(sys.stdout, _survey(room, survey), site.led_ids, site.receiver.height_m)
+        write_survey(
+            sys.stdout, survey_on_a_grid(room, survey), site.led_ids, site.receiver.height_m
+        )
         return
 
     configs = site_file.need_boards()
@@ -136,7 +138,7 @@ def _room(site_file: SiteFile, reflectance: float, seed: int, beating: bool) -> 
         raise InputError(f"Cannot simulate {site_file.path}. {error}") from None
 
 
-def _survey(room: Room, points_per_side: int) -> Survey:
+def survey_on_a_grid(room: Room, points_per_side: int) -> Survey:
     shares = (np.arange(points_per_side) + 0.5) / points_per_side
     site = room.site
     points_m = site.low_m + np.array(list(product(shares, shares))) * (site.high_m - site.low_m)

@@ -8,6 +8,7 @@ import asyncio
 import queue
 import secrets
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from typing import Annotated
@@ -62,10 +63,12 @@ class PhoneFront:
             Route("/api/tap", self._post_tap, methods=["POST"]),
         ]
 
-    def run(self) -> None:
+    def run(self, meanwhile: Callable[[], None] = lambda: None) -> None:
+        """Until the calibration is over. `meanwhile` is called many times a second."""
         dialogue = self._dialogue
         try:
             while dialogue.state not in OVER:
+                meanwhile()
                 if dialogue.state is State.FITTING:
                     self._show(0.0)
                 if answer := dialogue.advance(self._show_if_due):

@@ -28,11 +28,6 @@ _LONGEST_NAME = 1024  # as in a site file
 _SHOWN = ("time", "frame", "fix", "cov", "heading", "leds_used", "leds_rejected", "coasting")
 
 
-class _Status(Report):
-    leds_suspect: tuple[str, ...] = ()
-    survey_due: bool = False
-
-
 class _Stamp(NamedTuple):
     """`serial` counts the fleet's messages."""
 
@@ -91,10 +86,15 @@ class _Robot:
 
 
 class Fleet:
-    """The `hear` methods suit `BrokerLink.overhear`. Any thread may ask for `news`."""
+    """The `hear` methods suit `BrokerLink.overhear`. Any thread may ask for `news`.
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock = clock
+    `sent_s` gives the time of the message that is being heard, so that a backlog never looks live.
+    """
+
+    def __init__(
+        self, sent_s: Callable[[], float], clock: Callable[[], float] = time.monotonic
+    ) -> None:
+        self._sent_s, self._clock = sent_s, clock
         self._lock = threading.Lock()
         self._robots: dict[str, _Robot] = {}
         self._serial = 0
@@ -127,7 +127,7 @@ class Fleet:
                 self._forget(name)
             return
         try:
-            status = _Status.model_validate_json(_within_limits(name, payload))
+            status = Report.model_validate_json(_within_limits(name, payload))
         except ValueError:
             self._unreadable_s = self._clock()
             return
@@ -150,7 +150,7 @@ class Fleet:
 
     def _stamp(self) -> _Stamp:
         self._serial += 1
-        return _Stamp(self._serial, self._clock())
+        return _Stamp(self._serial, self._sent_s())
 
     def _robot(self, name: str) -> _Robot:
         """One for which there is no room is not kept."""

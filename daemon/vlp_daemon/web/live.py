@@ -25,12 +25,16 @@ LOOK_EVERY_S = 0.5
 
 
 class LivePage:
-    """Listens to the broker inside a `with` block, in which `refresh` must be called often."""
+    """Listens to the broker inside a `with` block, in which `refresh` must be called often.
 
-    def __init__(self, site_file: SiteFile) -> None:
+    With `practice`, it links to a calibration that the same server has under /practice/.
+    """
+
+    def __init__(self, site_file: SiteFile, practice: bool = False) -> None:
+        self._practice = practice
         self._broker = broker_name(site_file.need_mqtt())
         self._link = BrokerLink(site_file.need_mqtt())
-        self._fleet = Fleet()
+        self._fleet = Fleet(lambda: self._link.overheard_s)
         self._link.overhear("pose", self._fleet.hear_pose)
         self._link.overhear("status", self._fleet.hear_status)
         self._log = ChangeLog()
@@ -72,6 +76,7 @@ class LivePage:
         news = self._fleet.news(request.query_params.get("after", ""))
         news["scene"], news["connected"] = self.scene.id, link.connected
         news["problem"] = link.problem or connecting or self._fleet.problem
+        news["practice"] = self._practice
         return JSONResponse(news)
 
 

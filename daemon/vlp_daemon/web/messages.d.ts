@@ -47,8 +47,6 @@ interface Status {
   age_s: number;
   state: string;
   detail: string;
-  leds_suspect: string[];
-  survey_due: boolean;
 }
 
 interface RobotNews {
@@ -65,6 +63,7 @@ interface News {
   robots: RobotNews[];
   scene: string;
   connected: boolean;
+  practice: boolean;
   problem: string | null;
 }
 

@@ -1,5 +1,6 @@
 import json
 import math
+import time
 
 import pytest
 from hypothesis import given
@@ -14,7 +15,7 @@ class Broker:
 
     def __init__(self):
         self.now_s = 100.0
-        self.fleet = Fleet(lambda: self.now_s)
+        self.fleet = Fleet(lambda: self.now_s, lambda: self.now_s)
 
     def pose(self, name, *place, retained=False, **changes):
         self.fleet.hear_pose(name, json.dumps(pose(*place, **changes)).encode(), retained)
@@ -118,7 +119,7 @@ JSON = st.recursive(
 
 @given(st.sampled_from([*pose(0, 0), *status()]), JSON, st.binary(max_size=20))
 def test_whatever_is_published_the_news_can_still_be_sent(key, value, noise):
-    fleet = Fleet()
+    fleet = Fleet(time.monotonic)
     for hear, sound in [(fleet.hear_pose, pose(1, 2)), (fleet.hear_status, status())]:
         for payload in (json.dumps(sound | {key: value}), json.dumps(value), json.dumps(sound)):
             hear(f"r{len(payload)}", payload.encode(), False)

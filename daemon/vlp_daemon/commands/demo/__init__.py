@@ -6,6 +6,7 @@ import shutil
 import sys
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -13,16 +14,31 @@ from vlp_daemon.commands.demo import stage
 from vlp_daemon.commands.demo.calibration import fit_map, walk_survey
 from vlp_daemon.commands.demo.drive import Score, drive_lap
 from vlp_daemon.commands.demo.show import COLOURS, Show
+from vlp_daemon.commands.serving import HostOption, PortOption, check_web_options
 from vlp_daemon.commands.stopping import until_stopped
 from vlp_daemon.terminal.display import Display
+from vlp_daemon.web.address import listen
 from vlp_simulation.room import Room
 
 
-def demo() -> None:
+def demo(
+    web: Annotated[
+        bool, typer.Option("--web", help="Show three robots in a browser instead, until Ctrl-C.")
+    ] = False,
+    host: HostOption = None,
+    port: PortOption = None,
+) -> None:
     """Survey a simulated room, fit its map, and drive a lap. Takes about 15 seconds.
 
     The serial port, the daemon and the MQTT broker are real. Nothing is left behind.
     """
+    check_web_options(web, host, port)
+    if web:
+        from vlp_daemon.commands.demo.pages import show_in_a_browser
+
+        with until_stopped():
+            show_in_a_browser(listen(host, port))
+        return
     display, score = Display(COLOURS), None
     with until_stopped(), ExitStack() as stack:
         site_file = stack.enter_context(stage.site_with_broker())
@@ -47,7 +63,7 @@ def _result(score: Score) -> str:
 
 def _next_steps() -> list[str]:
     lines = [
-        "Next, with no hardware:  vlpd init --simulated, vlpd calibrate --practice",
+        "Next, with no hardware:  vlpd demo --web, vlpd calibrate --practice",
         "Next, with a board:      vlpd init, vlpd doctor, vlpd calibrate, vlpd run",
     ]
     activate = Path(sys.executable).with_name("activate")

@@ -4,16 +4,16 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import product
 from pathlib import Path
 from typing import Self
 
 from vlp_daemon.site.file import SiteFile, load_site
+from vlp_daemon.web.address import LOOPBACK
 from vlp_positioning.errors import InputError
 
-_LOOPBACK = "127.0.0.1"
 _STOP_S = 5.0
 _SITE = """\
 site = {{ name = "demo", x_m = [0, 7], y_m = [0, 4] }}
@@ -41,7 +41,23 @@ main()
 
 @contextmanager
 def site_with_broker() -> Iterator[SiteFile]:
-    """A site file in a temporary folder, and the broker that it names, on loopback."""
+    """A site file in a temporary folder, and the broker that it names."""
+    with folder_and_broker() as (folder, port):
+        path = folder / "site.toml"
+        path.write_text(_SITE.format(leds=leds_as_toml(_LED_PLACES_M), host=LOOPBACK, port=port))
+        yield load_site(path)
+
+
+def leds_as_toml(places_m: Iterable[Sequence[float]]) -> str:
+    return ", ".join(
+        f'{{ id = "L{number}", position_m = {list(place_m)} }}'
+        for number, place_m in enumerate(places_m, start=1)
+    )
+
+
+@contextmanager
+def folder_and_broker() -> Iterator[tuple[Path, int]]:
+    """A temporary folder, and the port of a broker on loopback."""
     try:
         from iotcore import Broker
     except ImportError:
@@ -50,16 +66,10 @@ def site_with_broker() -> Iterator[SiteFile]:
             'In your clone of vlpd, run `pip install ".[demo]"`, or `make demo`.'
         ) from None
     with socket.socket() as probe:
-        probe.bind((_LOOPBACK, 0))
+        probe.bind((LOOPBACK, 0))
         port = probe.getsockname()[1]
-    leds = ", ".join(
-        f'{{ id = "L{number}", position_m = {list(place_m)} }}'
-        for number, place_m in enumerate(_LED_PLACES_M, start=1)
-    )
-    with tempfile.TemporaryDirectory(prefix="vlpd-demo-") as folder, Broker(port, listen=_LOOPBACK):
-        path = Path(folder, "site.toml")
-        path.write_text(_SITE.format(leds=leds, host=_LOOPBACK, port=port))
-        yield load_site(path)
+    with tempfile.TemporaryDirectory(prefix="vlpd-demo-") as folder, Broker(port, listen=LOOPBACK):
+        yield Path(folder), port
 
 
 class Daemon:
@@ -67,7 +77,7 @@ class Daemon:
 
     def __init__(self, site_file: SiteFile) -> None:
         self._site_path = site_file.path
-        self._log_path = site_file.path.with_name("daemon.log")
+        self._log_path = site_file.path.with_suffix(".log")
 
     def __enter__(self) -> Self:
         command = [sys.executable, "-P", "-c", _TETHERED_VLPD, "run", "-c", str(self._site_path)]

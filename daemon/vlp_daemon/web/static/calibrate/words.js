@@ -67,7 +67,7 @@ export function mainButtonOf({ state, walk, fitted }) {
     fitting: { label: `Making the map: ${Math.round(100 * fitted)}%` },
     stuck: { label: "Add points", does: "more" },
     reviewing: { label: "Accept this map", does: "accept" },
-    confirming: { label: "Accept all the same", does: "accept" },
+    confirming: { label: "Accept all the same", does: "accept", plain: true },
     accepted: undefined,
     stopped: undefined,
   }[state];

@@ -120,7 +120,7 @@ function factsOf({ pose, poseS }, live, nowS) {
   const within = longM < 1 ? `${Math.ceil(100 * longM)} cm` : `${longM.toFixed(1)} m`;
   const facts = [pose.cov ? `${place} ± ${within}` : place];
   if (pose.heading !== null) facts.push(`${Math.round((pose.heading * 180) / Math.PI)}°`);
-  facts.push(pose.leds_used === 1 ? "1 lamp" : `${pose.leds_used} lamps`);
+  if (!pose.coasting) facts.push(pose.leds_used === 1 ? "1 lamp" : `${pose.leds_used} lamps`);
   return facts.join(" · ");
 }
 
@@ -129,15 +129,11 @@ function factsOf({ pose, poseS }, live, nowS) {
  * @param {import("./condition.js").Condition} condition
  * @param {string} frame
  */
-function notesOn({ pose, status, rejectedS }, { tone, live, remedy }, frame) {
+function notesOn({ pose, rejectedS }, { tone, live, remedy }, frame) {
   const notes = [remedy?.trim() ?? ""];
   if (tone === "quiet") return notes;
   if (live && pose?.coasting && !remedy) notes.push("Odometry alone carries the pose.");
   if (rejectedS.size) notes.push(`Rejected lamps: ${[...rejectedS.keys()].join(", ")}`);
-  if (status?.leds_suspect.length) {
-    notes.push(`Lamps that keep disagreeing with the map: ${status.leds_suspect.join(", ")}`);
-  }
-  if (status?.survey_due) notes.push("The light has changed since the survey. Run `vlpd relearn`.");
   if (pose && pose.frame !== frame) {
     notes.push(
       `Its frame is “${pose.frame}” and the plan's is “${frame}”, so it may be misplaced.`,

@@ -1,6 +1,6 @@
 // The live page.
 
-import { explain, part, say, setTone } from "../dom.js";
+import { explain, part, say, setTone, show } from "../dom.js";
 import { Plan } from "../plan/plan.js";
 import { drawStops } from "../plan/stops.js";
 import { ask, keepAsking, nowS } from "../server.js";
@@ -79,6 +79,7 @@ async function hearNews() {
   if ((await plan.follow(news.scene)) && plan.scene) {
     say(part("#site"), plan.scene.name);
     document.title = `${plan.scene.name} · vlpd`;
+    show(part("#practice"), news.practice);
     layers.offer(plan.scene);
     refresh();
   }

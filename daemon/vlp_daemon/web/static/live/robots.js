@@ -1,7 +1,7 @@
 // The robots on the plan.
 
 import { shortened } from "../plan/pen.js";
-import { ARROW, CROSS } from "../plan/shapes.js";
+import { CROSS, POINTER } from "../plan/shapes.js";
 import { conditionOf, ellipseOf, SILENT_AFTER_S } from "./condition.js";
 import { TRAIL_S } from "./fleet.js";
 
@@ -43,7 +43,7 @@ export function drawRobots(pen, robots, chosen, nowS) {
   for (const mark of seen.filter((each) => !crowded || rank(each) < 2)) {
     const name = shortened(mark.robot.name);
     const text = mark.tone === "good" ? name : `${name} · ${mark.word.toLowerCase()}`;
-    pen.label(mark.at, 16, text, { ink: mark.live ? "ink" : "muted", bold: mark.live });
+    pen.label(mark.at, 14, text, { ink: mark.live ? "ink" : "muted", bold: mark.live });
   }
 }
 
@@ -103,7 +103,7 @@ function drawEllipse(pen, { robot, pose, at }) {
  */
 function drawMarker(pen, { robot, pose, at, live, tone }, chosen) {
   pen.reserve(at, 8);
-  if (chosen) pen.disc(at, 16, { stroke: "ink", dash: [2, 3] });
+  if (chosen) pen.disc(at, live ? 28 : 14, { stroke: "ink", dash: [2, 3] });
   if (!live) {
     pen.disc(at, 8, { fill: "floor", stroke: "quiet" });
     pen.stamp(at, CROSS, { stroke: "quiet" });
@@ -111,8 +111,11 @@ function drawMarker(pen, { robot, pose, at, live, tone }, chosen) {
   }
   const ink =
     tone === "good"
-      ? { fill: robot.ink, stroke: "panel" }
-      : { fill: "panel", stroke: robot.ink, width: 2.5 };
-  if (pose.heading === null) pen.disc(at, 6, ink);
-  else pen.stamp(at, ARROW, ink, pose.heading);
+      ? { fill: robot.ink, stroke: "panel", width: 1 }
+      : { fill: "panel", stroke: robot.ink, width: 2 };
+  pen.disc(at, pose.heading === null ? 5.5 : 3.5, ink);
+  if (pose.heading === null) return;
+  pen.stamp(at, POINTER, ink, pose.heading);
+  const ahead = 17 * pen.unit;
+  pen.reserve([at[0] + ahead * Math.cos(pose.heading), at[1] - ahead * Math.sin(pose.heading)], 5);
 }

@@ -7,8 +7,8 @@ import { CROSS, RAYS } from "./shapes.js";
 
 const GRID_PX = 56;
 // Lamps that are closer than these on the screen lose their names, and then their rays.
-const NAMED_PX = 70;
-const RAYED_PX = 36;
+const NAMED_PX = 75;
+const RAYED_PX = 60;
 
 /**
  * @param {Pen} pen
@@ -38,12 +38,14 @@ export function drawLamps(pen, scene) {
   for (const { id, places, enabled } of scene.lamps) {
     for (const at of places.map((place) => pen.view.toScreen(place))) {
       if (!pen.view.shows(at)) continue;
-      pen.reserve([at[0] + 8 * pen.unit, at[1] - 4 * pen.unit], 18, 13);
-      if (enabled) {
-        pen.disc(at, apart > RAYED_PX ? 4 : 2.5, { fill: "lamp", stroke: "lamp-edge", width: 1 });
-        if (apart > RAYED_PX) pen.stamp(at, RAYS, { stroke: "lamp-edge" });
-      } else {
+      if (apart > RAYED_PX) pen.reserve([at[0] + 8 * pen.unit, at[1] - 4 * pen.unit], 18, 13);
+      if (!enabled) {
         pen.stamp(at, CROSS, { stroke: "quiet" });
+      } else if (apart > RAYED_PX) {
+        pen.disc(at, 4, { fill: "lamp", stroke: "lamp-edge", width: 1 });
+        pen.stamp(at, RAYS, { stroke: "lamp-edge" });
+      } else {
+        pen.disc(at, Math.min(apart / 10, 2.5), { fill: "lamp", stroke: "lamp-edge", width: 0.5 });
       }
       const name = shortened(id) + (enabled ? "" : " off");
       const beside = /** @type {Point} */ ([at[0] + 11 * pen.unit, at[1] - 11 * pen.unit]);

@@ -144,7 +144,7 @@ export class Plan {
     if (!this.scene) return;
     const { unit } = this.#still;
     const air = Math.min(this.view.width, this.view.height) / 40;
-    const [left, right, top, bottom] = [26, 46, 6, 18].map((room) => room * unit + air);
+    const [left, right, top, bottom] = [26, 46, 6, 26].map((room) => room * unit + air);
     this.view.fit(this.scene.low, this.scene.high, { left, right, top, bottom });
   }
 

@@ -1,6 +1,8 @@
 // The plan's symbols, about their centres. Each meaning has a shape, and not just a colour.
 
 export const ARROW = new Path2D("M12 0L-8 8.5L-4 0L-8 -8.5Z");
+/** Ahead of its centre, so that it does not hide a small ellipse. */
+export const POINTER = new Path2D("M25 0L10 8L13.5 0L10 -8Z");
 export const CROSS = new Path2D("M-3.5 -3.5L3.5 3.5M-3.5 3.5L3.5 -3.5");
 export const PLUS = new Path2D("M-6 0H6M0 -6V6");
 export const TICK = new Path2D("M-3.5 0L-1 2.5L3.5 -2.5");

@@ -4,7 +4,7 @@ import { spacingPx } from "./floor.js";
 import { CROSS, SQUARE, TICK } from "./shapes.js";
 
 // Points that are closer than these on the screen lose their numbers, and then their signs.
-const NUMBERED_PX = 40;
+const NUMBERED_PX = 48;
 const SIGNED_PX = 22;
 
 /**
