@@ -137,9 +137,7 @@ def test_a_disabled_led_keeps_its_column_and_a_wrong_place_is_named():
     leds[2], leds[3] = replace(leds[2], enabled=False), replace(leds[3], position_m=(2, 0.2, 2.6))
     solved = solve_drive(replace(SITE, leds=tuple(leds)), plain().drive)
     assert np.median(plain().errors_m(solved.survey)) < 0.03
-    assert solved.warnings == (
-        "The light of L4 is not where position_m says. Check the site file.",
-    )
+    assert solved.warnings == ("The light of L4 is not where the site file says. Check its place.",)
 
 
 @pytest.mark.parametrize(
@@ -212,7 +210,7 @@ def test_the_lobby_is_mapped_by_driving_as_well_as_from_its_true_places(data):
     assert result.good > 0.8 * result.rows
 
 
-def test_real_wheels_and_a_real_collision_give_a_map_as_from_true_places(data):
+def test_real_wheels_and_a_real_collision_give_an_honest_map(data):
     site, table, drive = drives.measured_drive(data, "arena", "drive-1.csv")
     rows = slice(1100, None)
     start = (*table.points_m[rows][0], table.heading_rad[rows][0])
@@ -222,3 +220,4 @@ def test_real_wheels_and_a_real_collision_give_a_map_as_from_true_places(data):
     result = drives.scored(site, light_map, checks.rss[:400], checks.points_m[:400], "rigid")
     assert solved.wheels.slips >= 1
     assert result.median_m < 1.1 * 0.022
+    assert 0.88 <= result.coverage95 <= 0.995

@@ -29,15 +29,15 @@ def small_problem():
     graph = Graph.of(runs_of(site, made.drive))
     field = ResidualField.over(made.places_m, made.rss > 0, 2.6)
     model = LightModel.of(site, graph.rss)
-    model = replace(model, walls=Reflections(site, site.led_positions_m), field=field)
     shared = lamps.first_lamps(site, model, first_robot(made.drive))
     shared[model.beam_columns[:, [X, Y]]] = site.led_positions_m[:, :2]
     shared[model.beam_columns[:, PEAK]] = 0
+    model = replace(model, walls=Reflections(site, shared[model.beam_columns]), field=field)
     shared = np.append(shared, np.zeros(len(field.grids)))
     shared += np.random.default_rng(0).normal(0, 0.01, len(shared))
     poses = Similarity.between(graph.odometry[0], np.array(made.start)).poses(graph.odometry)
     problem = Problem(site, made.drive, graph, model, None, Datum.LAMPS)
-    return problem.factors(shared, Noises()), State(shared, poses)
+    return problem.factors(shared, Noises.first(model)), State(shared, poses)
 
 
 def dense_slopes(factor, state):

@@ -40,7 +40,7 @@ class LitRoom:
     def _reflected(self):
         (left, right), (bottom, top), more = self.site.x_m, self.site.y_m, self.walls_beyond_m
         room = replace(self.site, x_m=(left - more, right + more), y_m=(bottom - more, top + more))
-        grid = Grid.over(self.site.low_m + 0.1, self.site.high_m - 0.1, 500)
+        grid = Grid.over(self.site.low_m + 0.1, self.site.high_m - 0.1, 3000)
         return Raster.of(grid, Walls(room, self.reflectance).gain(grid.nodes_m()))
 
     def read(self, points_m, seed=0):

@@ -8,7 +8,7 @@ import numpy as np
 
 from vlp_calibration.drive import lamps
 from vlp_calibration.drive.checks import stays_inside
-from vlp_calibration.drive.expectation import length_scale_m
+from vlp_calibration.drive.expectation import given_places_m, length_scale_m
 from vlp_calibration.drive.least_squares import State
 from vlp_calibration.drive.planar import Similarity, spreads_m
 from vlp_calibration.drive.problem import Problem
@@ -19,7 +19,6 @@ from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, Mask, wrapped
 
 # In drops of the lamps.
-_PASSED_WITHIN = 1.2  # the place of a lamp that the path kept further from is only a guess
 _LEAST_SPREAD = 0.05  # of lamps that are not in a row, across their longest direction
 _SAME_PLACE = 0.25
 _DRIFTLESS = 0.025
@@ -54,11 +53,9 @@ def move_by_odometry(problem: Problem, state: State) -> tuple[Datum, Similarity]
 
 
 def _move_by_lamps(problem: Problem, state: State) -> Similarity | None:
-    model, given_m = problem.model, problem.site.led_positions_m[:, :2]
-    drop_m, found_m = lamps.drop_m(model, state.shared), state.shared[model.beam_columns[:, [X, Y]]]
-    nearest_m = np.array([np.hypot(*(state.poses[:, :2] - each).T).min() for each in found_m])
-    seen = np.isfinite(given_m[:, 0]) & (nearest_m < _PASSED_WITHIN * drop_m)
-    seen &= lamps.shining(model, state.shared)
+    model, given_m = problem.model, given_places_m(problem.site)[:, :2]
+    drop_m, found_m = lamps.drop_m(model, state.shared), lamps.centres_m(model, state.shared)
+    seen = np.isfinite(given_m[:, 0]) & lamps.passed(model, state)
     if not _span_the_plane(given_m[seen], drop_m):
         return None
     return _matched(found_m[seen], given_m[seen], drop_m)

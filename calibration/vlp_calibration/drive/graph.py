@@ -48,16 +48,18 @@ class Graph:
     odometry_step_s: float
 
     @classmethod
-    def of(cls, runs: list[Run]) -> Self:
-        """The longest run comes first, since the others are placed by its beams."""
+    def of(cls, runs: list[Run], longest_first: bool = True) -> Self:
+        """The longest run should come first if the others are to be placed by its beams."""
         longest = int(np.argmax([run.driven_m * bool(len(run.rss)) for run in runs]))
-        others = [
+        chosen = [
             (number, run)
             for number, run in enumerate(runs)
-            if number != longest and len(run.rss) and run.driven_m > _SHORTEST_RUN_M
+            if number == longest or (len(run.rss) and run.driven_m > _SHORTEST_RUN_M)
         ]
+        if longest_first:
+            chosen.sort(key=lambda each: each[0] != longest)
         parts, clock_s, nodes, samples = [], 0.0, 0, 0
-        for number, run in (longest, runs[longest]), *others:
+        for number, run in chosen:
             shift_s = clock_s - run.odometry_times_s[0]
             ends_s = run.odometry_times_s[[0, -1]] + [-LONGEST_LAG, LONGEST_LAG]
             times_s = np.concatenate([ends_s[:1], run.odometry_times_s, ends_s[1:]]) + shift_s
@@ -96,6 +98,11 @@ class Graph:
         """Whether the wheels tie each node to the next, (nodes - 1,)."""
         linked: Mask = self.run[1:] == self.run[:-1]
         return linked
+
+    @cached_property
+    def follows(self) -> Mask:
+        """The same, but also across a break in the odometry, which may have been a mere silence."""
+        return np.isin(np.diff(self.run), (0, 1))
 
     @cached_property
     def driven_m(self) -> Floats:

@@ -2,10 +2,10 @@
 
 Wheels drift without bound, and Gauss-Newton reaches only so far. So the path is extended a few
 metres at a time under the beams known so far, and whenever it has grown by a quarter, all of it is
-solved again together with the beams. The frame is the known survey's, or else the odometry's.
+solved again together with the beams. The frame is that of the problem's datum. With only a start,
+it is the odometry's, and the lamps are found as the drive comes to them.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -13,34 +13,35 @@ import numpy as np
 
 from vlp_calibration.drive import lamps
 from vlp_calibration.drive.expectation import length_scale_m
-from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.least_squares import Linearised, State, minimise
-from vlp_calibration.drive.light import LightModel, Readings
-from vlp_calibration.drive.planar import Similarity, spreads_m, turned
+from vlp_calibration.drive.light import Readings
+from vlp_calibration.drive.planar import spreads_m
 from vlp_calibration.drive.problem import Noises, Problem
 from vlp_calibration.drive.robot import Wheels, first_robot, photodiode_places
+from vlp_calibration.drive.search import sought
+from vlp_calibration.fitting.beams import X, Y
 from vlp_positioning.geometry import Floats
-from vlp_positioning.maps.raster import Grid
 from vlp_positioning.survey import Survey
 
 _FIRST_NODES = 30
 _FIRST_WIDTH = 0.15  # a standard deviation, in drops of the lamps
 _GROWTH = 1.25
 _NODES_AT_ONCE = 15
+_NODES_TO_SEEK = 40  # 8 m, over which few places look alike
 _STEPS = 5
 _LOST_NATS = 1.5  # for each reading: a sound stretch costs about a third of this
-_SEARCH_NODES = 1600
-_SEARCH_HEADINGS = 24
-_SEARCH_SD = 0.06  # of a root, which allows for the coarseness of the search
+_CLEARLY_BETTER = 0.8  # of the cost, for a place that is far from where the wheels lead
 
 
 def grow(problem: Problem, progress: Callable[[float], None]) -> State:
-    graph, model, known = problem.graph, problem.model, problem.known
-    shared = lamps.first_lamps(problem.site, model, first_robot(problem.drive))
-    if known is None:
-        state = State(shared, _first_poses(problem))
+    graph = problem.graph
+    shared = lamps.first_lamps(problem.site, problem.model, first_robot(problem.drive))
+    if problem.known is not None:
+        shared = _fitted_to(problem.known, problem, shared)
+    if problem.datum.measured:
+        state = _extended(problem, State(shared, np.zeros((0, 3))))
     else:
-        state = _extended(problem, State(_fitted_to(known, problem, shared), np.zeros((0, 3))))
+        state = State(shared, _first_poses(problem))
     solved = 0
     while True:
         end = len(state.poses)
@@ -54,10 +55,9 @@ def grow(problem: Problem, progress: Callable[[float], None]) -> State:
 
 def _fitted_to(known: Survey, problem: Problem, shared: Floats) -> Floats:
     """With the beams that the known survey shows."""
-    model, noises = problem.model, Noises()
+    model, noises = problem.model, Noises.first(problem.model)
     shared = lamps.with_beams_sought(model, shared, known.points_m, known.rss)
-    prior = lamps.lamp_prior(problem.site, model, shared, noises.lamps, placed=False)
-    factors = Readings(known, model, noises.known_light), prior
+    factors = Readings(known, model, noises.known_light), problem.lamp_prior(shared, noises)
     return minimise(factors, State(shared, np.zeros((1, 3))), 2 * _STEPS).state.shared
 
 
@@ -81,52 +81,45 @@ def _solved(problem: Problem, state: State) -> State:
     if problem.known is None:
         places_m = photodiode_places(graph, state).places_m
         shared = lamps.with_beams_sought(problem.model, shared, places_m, graph.rss)
-    factors = problem.factors(shared, Noises())
-    return minimise(factors, State(shared, state.poses), _STEPS, problem.held).state
+    factors = problem.factors(shared, Noises.first(problem.model))
+    # A lamp among others of its frequency would follow a path that has gone astray.
+    held = np.append(problem.held, problem.model.beam_columns[problem.model.sharing][:, [X, Y]])
+    return minimise(factors, State(shared, state.poses), _STEPS, held).state
 
 
 def _extended(problem: Problem, state: State) -> State:
     """With the next few nodes of one run. They go on from the last, unless the light objects."""
     graph, model, first = problem.graph, problem.model, len(state.poses)
-    end = first + int(np.sum(graph.run[first : first + _NODES_AT_ONCE] == graph.run[first]))
-    linked = bool(first and graph.linked[first - 1])
+    linked, follows = (bool(first and each[first - 1]) for each in (graph.linked, graph.follows))
+    nodes = _NODES_AT_ONCE if linked else _NODES_TO_SEEK
+    end = first + int(np.sum(graph.run[first : first + nodes] == graph.run[first]))
     last = state.poses[-1] if first else np.array(problem.drive.start or graph.odometry[0])
-    part, noises = graph.part(first - linked, end), Noises()
+    part, noises = graph.part(first - follows, end), Noises.first(model)
     factors = Wheels(part, noises.wheels), Readings(part, model, noises.light)
+    poses = factors[0].dead_reckoning(state.shared, last)
 
     def tracked(poses: Floats) -> Linearised:
-        held = np.arange(len(state.shared) + 3 * linked)
-        poses = np.vstack([last, poses[1:]]) if linked else poses
+        held = np.arange(len(state.shared) + 3 * follows)
+        poses = np.vstack([last, poses[1:]]) if follows else poses
         return minimise(factors, State(state.shared, poses), _STEPS, held)
 
-    poses = factors[0].dead_reckoning(state.shared, last)
+    def found_in(around_m: Floats) -> Linearised:
+        return tracked(sought(replace(problem, graph=part), State(state.shared, poses), around_m))
+
     if len(part.node):
-        best, lit = tracked(poses), np.count_nonzero(part.rss > model.unit * model.floor)
-        if not linked or best.cost > _LOST_NATS * lit:
-            visited_m = state.poses[:, :2] if problem.known is None else problem.known.points_m
-            found = _sought(part, model, State(state.shared, poses), visited_m)
-            best = min(best, tracked(found), key=lambda each: each.cost)
+        best = tracked(poses)
+        lost_nats = _LOST_NATS * np.count_nonzero(part.rss > model.unit * model.floor)
+        if not linked or best.cost > lost_nats:
+            best = min(best, found_in(poses[follows:, :2]), key=lambda each: each.cost)
+        if not linked or best.cost > lost_nats:
+            far = found_in(_whole_area_m(problem, state))
+            best = far if far.cost < _CLEARLY_BETTER * best.cost else best
         poses = best.state.poses
-    return State(state.shared, np.vstack([state.poses, poses[linked:]]))
+    return State(state.shared, np.vstack([state.poses, poses[follows:]]))
 
 
-def _sought(part: Graph, model: LightModel, state: State, visited_m: Floats) -> Floats:
-    """The poses, shifted and turned to wherever near the path so far their light fits best."""
-    margin_m = lamps.drop_m(model, state.shared)
-    low_m, high_m = visited_m.min(axis=0) - margin_m, visited_m.max(axis=0) + margin_m
-    grid = Grid.over(low_m, high_m, _SEARCH_NODES)
-    nodes_m = grid.nodes_m()
-    expected = model.expected(state.shared, nodes_m).roots
-    misses = model.misses(expected, model.roots(part.rss)[:, None])
-    costs = np.log1p((misses / _SEARCH_SD) ** 2).sum(axis=-1)
-
-    places_m = photodiode_places(part, state).places_m
-    centre_m, samples = places_m.mean(axis=0), np.arange(len(places_m))
-    turns_rad = np.linspace(-math.pi, math.pi, _SEARCH_HEADINGS, endpoint=False)
-    totals = []
-    for turn_rad in turns_rad:
-        trials_m = np.clip(nodes_m[:, None] + turned(places_m - centre_m, turn_rad), low_m, high_m)
-        totals.append(costs[samples, grid.nearest(trials_m)].sum(axis=1))
-    turn, node = np.unravel_index(np.argmin(totals), np.shape(totals))
-    move = Similarity.between(np.append(centre_m, 0), np.append(nodes_m[node], turns_rad[turn]))
-    return move.poses(state.poses)
+def _whole_area_m(problem: Problem, state: State) -> Floats:
+    """Points that span all of the floor where the light is known."""
+    if problem.known is not None:
+        return problem.known.points_m
+    return problem.site.outline.corners_m if problem.datum.measured else state.poses[:, :2]

@@ -3,38 +3,43 @@
 import math
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from vlp_calibration.drive.expectation import expected_drop_m, given_places_m
-from vlp_calibration.drive.least_squares import Noise
+from vlp_calibration.drive.expectation import expected_drop_m, given_places_m, lamp_leds
+from vlp_calibration.drive.least_squares import Noise, State
 from vlp_calibration.drive.light import (
     DIM,
     REFLECTANCES,
+    SETBACKS,
     USUAL_FALLOFF,
     USUAL_GLOW,
     USUAL_HEIGHT,
-    USUAL_REFLECTANCES,
+    USUAL_REFLECTANCE,
+    USUAL_SETBACK,
     LightModel,
     root,
 )
 from vlp_calibration.drive.prior import Belief, Prior
 from vlp_calibration.drive.residual_field import SPACINGS
-from vlp_calibration.drive.walls import SIDES
 from vlp_calibration.fitting.beams import FALLOFF, GLOW, HEIGHT, PEAK, X, Y, beam_with_slopes
 from vlp_positioning.geometry import Floats, Mask, Site
 from vlp_positioning.maps.raster import Grid
 
 # Of logarithms, but for the glow, which is a share of the peak.
 _PEAK_SD, _FALLOFF_SD, _GLOW_SD = 1.0, 0.3, 0.03
+_SHARING_PEAK_SD = 0.3  # so that a lamp ahead does not take the blame for the light of another
 _GIVEN_HEIGHT_SD, _GUESSED_HEIGHT_SD = 0.007, 0.3
-_LOG_REFLECTANCE, _LOG_REFLECTANCE_SD = math.log(0.15), 1.0
+_LOG_REFLECTANCE, _LOG_REFLECTANCE_SD = math.log(0.4), 1.0
+_SETBACK, _SETBACK_SD = 2.0, 2.0  # about 35 cm, and anything from none to a metre
 
 # The spreads that the drive may show to be smaller or larger: of the lamps' falloffs, heights and
 # glows among each other; of their beams about their given places, in metres; of the walls'
-# reflectances among each other; and of the field on each grid.
-_FALLOFFS, _HEIGHTS, _GLOWS, _PLACES, _WALLS, _FIELDS = range(6)
-_FIRST_SD = np.array([0.05, 0.03, 0.005, 0.03, 0.5, *[0.01] * len(SPACINGS)])
+# reflectances and setbacks among each other; and of the field on each grid.
+_FALLOFFS, _HEIGHTS, _GLOWS, _PLACES, _REFLECTANCES, _SETBACKS, _FIELDS = range(7)
+_FIRST_SD = np.array([0.05, 0.03, 0.005, 0.03, 0.3, 0.5, *[0.01] * len(SPACINGS)])
 _LAMP_FREEDOM = 4.0  # heavy tails, for an odd lamp and a wrongly given place
 
+_PASSED_WITHIN = 1.2  # in drops
 _LEAST_PEAK = 3.0  # times the floor, or the dimmest light that counts
 _SEARCH_NODES = 900
 _SEARCH_SAMPLES = 300
@@ -49,15 +54,25 @@ def _given_shapes(site: Site) -> Floats:
     """Each lamp's falloff and height, as logarithms, by the site file or as is usual."""
     drops_m = np.nan_to_num(given_places_m(site)[:, 2], nan=expected_drop_m(site))
     orders = np.array([1.0 if led.order is None else led.order for led in site.leds])
-    return np.log([(orders + 3) / 2, drops_m]).T
+    return np.log([(orders[lamp_leds(site)] + 3) / 2, drops_m]).T
 
 
 def first_lamps(site: Site, model: LightModel, robot: Floats) -> Floats:
-    """The shared unknowns, with beams of the expected shape that are yet to be placed."""
+    """The shared unknowns, with beams of the expected shape.
+
+    They are dark and yet to be placed, unless lamps share frequencies: readings cannot show whose
+    light is whose, so each lamp then begins at its given place, as bright as is usual.
+    """
     shared = np.append(robot, np.zeros(model.first_weight - len(robot)))
     shared[model.beam_columns[:, [FALLOFF, HEIGHT]]] = _given_shapes(site)
     shared[model.beam_columns[:, PEAK]] = math.log(DIM)
-    shared[REFLECTANCES] = shared[USUAL_REFLECTANCES] = _LOG_REFLECTANCE
+    if model.sharing.any():
+        given_m = given_places_m(site)[:, :2]
+        placed = np.isfinite(given_m[:, 0])
+        shared[model.beam_columns[placed, PEAK]] = 0.0
+        shared[model.beam_columns[placed][:, [X, Y]]] = given_m[placed]
+    shared[REFLECTANCES] = shared[USUAL_REFLECTANCE] = _LOG_REFLECTANCE
+    shared[SETBACKS] = shared[USUAL_SETBACK] = _SETBACK
     return shared
 
 
@@ -66,10 +81,21 @@ def drop_m(model: LightModel, shared: Floats) -> float:
     return math.exp(np.median(shared[model.beam_columns[:, HEIGHT]]))
 
 
+def centres_m(model: LightModel, shared: Floats) -> Floats:
+    return shared[model.beam_columns[:, [X, Y]]]
+
+
 def shining(model: LightModel, shared: Floats) -> Mask:
     """Which lamps are bright enough for their beams to mean something."""
     peaks = np.exp(shared[model.beam_columns[:, PEAK]])
     return peaks > _LEAST_PEAK * max(DIM, model.floor)
+
+
+def passed(model: LightModel, state: State) -> Mask:
+    """Which lamps shine, and near enough to the path for their places to be more than a guess."""
+    nearest_m = KDTree(state.poses[:, :2]).query(centres_m(model, state.shared))[0]
+    near: Mask = nearest_m < _PASSED_WITHIN * drop_m(model, state.shared)
+    return near & shining(model, state.shared)
 
 
 def lamp_prior(site: Site, model: LightModel, shared: Floats, noise: Noise, placed: bool) -> Prior:
@@ -77,21 +103,22 @@ def lamp_prior(site: Site, model: LightModel, shared: Floats, noise: Noise, plac
     columns, shapes, given_m = model.beam_columns, _given_shapes(site), given_places_m(site)
     known = np.isfinite(given_m[:, 0]) & placed
     centres = columns[:, [X, Y]]
-    height_sd = _GIVEN_HEIGHT_SD if np.isfinite(given_m[known, 2]).any() else _GUESSED_HEIGHT_SD
+    # In one room the height helps to hold the scale. Lamps enough to share frequencies need none.
+    height_given = np.isfinite(given_m[known, 2]).any() and not model.sharing.any()
+    height_sd = _GIVEN_HEIGHT_SD if height_given else _GUESSED_HEIGHT_SD
     beliefs = [
         Belief([USUAL_FALLOFF, USUAL_HEIGHT, USUAL_GLOW], sd=[_FALLOFF_SD, height_sd, _GLOW_SD]),
-        Belief(columns[:, PEAK], sd=_PEAK_SD),
+        Belief(columns[:, PEAK], sd=np.where(model.sharing, _SHARING_PEAK_SD, _PEAK_SD)),
         Belief(columns[:, FALLOFF], shapes[:, 0], learned=_FALLOFFS, relative_to=USUAL_FALLOFF),
         Belief(columns[:, HEIGHT], shapes[:, 1], learned=_HEIGHTS, relative_to=USUAL_HEIGHT),
         Belief(columns[:, GLOW], learned=_GLOWS, relative_to=USUAL_GLOW),
         Belief(centres[known], given_m[known, :2], learned=_PLACES),
         Belief(centres[~known], shared[centres[~known]], drop_m(model, shared)),
+        Belief(USUAL_REFLECTANCE, _LOG_REFLECTANCE, _LOG_REFLECTANCE_SD),
+        Belief(USUAL_SETBACK, _SETBACK, _SETBACK_SD),
+        Belief(REFLECTANCES, learned=_REFLECTANCES, relative_to=USUAL_REFLECTANCE),
+        Belief(SETBACKS, learned=_SETBACKS, relative_to=USUAL_SETBACK),
     ]
-    for usual, of_walls in zip(
-        USUAL_REFLECTANCES.tolist(), REFLECTANCES.reshape(-1, SIDES), strict=True
-    ):
-        beliefs.append(Belief(usual, _LOG_REFLECTANCE, _LOG_REFLECTANCE_SD))
-        beliefs.append(Belief(of_walls, learned=_WALLS, relative_to=usual))
     if model.field:
         grids = model.field.grids
         beliefs += [
@@ -102,7 +129,7 @@ def lamp_prior(site: Site, model: LightModel, shared: Floats, noise: Noise, plac
 
 
 def with_beams_sought(model: LightModel, shared: Floats, points_m: Floats, rss: Floats) -> Floats:
-    """Moves each beam to the best node of a grid, if that explains its LED's readings better.
+    """Moves each LED's only beam to the best node of a grid, if it then explains more.
 
     Gauss-Newton alone would leave a lamp on the wrong side of the drive's first straight line.
     """
@@ -115,7 +142,8 @@ def with_beams_sought(model: LightModel, shared: Floats, points_m: Floats, rss: 
     usual[[PEAK, X, Y]] = 0
     apart_m = (points_m - nodes_m[:, None]).reshape(-1, 2)
     shapes = np.maximum(beam_with_slopes(usual, apart_m)[0], 1e-4).reshape(len(nodes_m), -1)
-    for columns, roots in zip(model.beam_columns, seen.T[model.led], strict=True):
+    alone = ~model.sharing
+    for columns, roots in zip(model.beam_columns[alone], seen.T[model.led[alone]], strict=True):
         light = np.nan_to_num(roots**2 - DIM) * (roots > root(np.array(model.floor)))
         peaks = np.clip(shapes @ light / (shapes**2 @ np.isfinite(roots) + 1e-9), DIM, 10)
         present = beam_with_slopes(shared[columns], points_m)[0]
@@ -125,9 +153,3 @@ def with_beams_sought(model: LightModel, shared: Floats, points_m: Floats, rss: 
         if best < len(nodes_m):
             shared[columns[[PEAK, X, Y]]] = math.log(peaks[best]), *nodes_m[best]
     return shared
-
-
-def places_m(site: Site, model: LightModel, shared: Floats) -> Floats:
-    """Where the beams put the lamps, shape (lamps, 3)."""
-    beams = shared[model.beam_columns]
-    return np.column_stack([beams[:, [X, Y]], site.receiver.height_m + np.exp(beams[:, HEIGHT])])

@@ -129,7 +129,12 @@ class NormalEquations:
     """Factorised. `jacobian` and `misses` are already weighted."""
 
     def __init__(self, jacobian: sparse.csr_array, misses: Floats, shared: int) -> None:
-        self._jacobian, self._misses, self._shared = jacobian, misses, shared
+        # Shared unknowns that no miss depends on, such as the held, would only cost time.
+        self._used = np.ones(jacobian.shape[1], dtype=bool)
+        self._used[:shared] = np.bincount(jacobian.indices, minlength=shared)[:shared] > 0
+        self._jacobian, self._misses = jacobian, misses
+        self._shared = shared = int(self._used[:shared].sum())
+        jacobian = jacobian[:, self._used]
         normal = jacobian.T.tocsr() @ jacobian
         chain, self._border = normal[shared:, shared:], normal[:shared, shared:]
         band = np.zeros((_BAND, chain.shape[0]))
@@ -158,10 +163,13 @@ class NormalEquations:
         return leverages
 
     def _solve(self, right: Floats) -> Floats:
-        of_shared, of_chain = np.split(right, [self._shared])
+        of_shared, of_chain = np.split(right[self._used], [self._shared])
         reduced = of_shared - self._border @ self._solve_chain(of_chain)
         shared = linalg.cho_solve(self._complement, reduced, check_finite=False)
-        return np.concatenate([shared, self._solve_chain(of_chain - self._border.T @ shared)])
+        chain = self._solve_chain(of_chain - self._border.T @ shared)
+        solution = np.zeros_like(right)
+        solution[self._used] = np.concatenate([shared, chain])
+        return solution
 
     def _solve_chain(self, right: Floats) -> Floats:
         solved: Floats = linalg.cho_solve_banded((self._chain, True), right, check_finite=False)

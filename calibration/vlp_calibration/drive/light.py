@@ -7,34 +7,39 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.spatial import KDTree
 
+from vlp_calibration.drive.expectation import lamp_leds
 from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.least_squares import Noise, Slopes, State
 from vlp_calibration.drive.residual_field import ResidualField
 from vlp_calibration.drive.robot import ROBOT_UNKNOWNS, Places, photodiode_places
-from vlp_calibration.drive.walls import SETBACKS_M, SIDES, Reflections
+from vlp_calibration.drive.walls import SIDES, Reflections
 from vlp_calibration.fitting.beams import PEAK, X, Y, beam_with_slopes
-from vlp_positioning.geometry import ROUNDING, Floats, Site
+from vlp_positioning.geometry import ROUNDING, Floats, Mask, Site
 from vlp_positioning.maps.raster import Indices
 from vlp_positioning.survey import Survey
 
-# The shared unknowns after the robot's: what the lamps have in common; the logarithm of the walls'
-# usual reflectance at each setback, and of each wall's; six for each lamp's beam; and the weights
+# The shared unknowns after the robot's: what the lamps have in common, and what the walls have; the
+# logarithm of each wall's reflectance, and its setback; six for each lamp's beam; and the weights
 # of the residual field.
 USUAL_FALLOFF, USUAL_HEIGHT, USUAL_GLOW = range(ROBOT_UNKNOWNS, ROBOT_UNKNOWNS + 3)
-USUAL_REFLECTANCES = USUAL_GLOW + 1 + np.arange(len(SETBACKS_M))
-REFLECTANCES = USUAL_REFLECTANCES[-1] + 1 + np.arange(len(SETBACKS_M) * SIDES)
-_FIRST_BEAM = int(REFLECTANCES[-1]) + 1
+USUAL_REFLECTANCE, USUAL_SETBACK = USUAL_GLOW + 1, USUAL_GLOW + 2
+REFLECTANCES, SETBACKS = USUAL_SETBACK + 1 + np.arange(2 * SIDES).reshape(2, SIDES)
+_FIRST_BEAM = int(SETBACKS[-1]) + 1
 
 DIM = 0.01  # below this, noise no longer shrinks with the signal
 # Of a root: the noise that is constant in RSS, that grows with its root, and in proportion to it.
 _FIRST_LIGHT_SD = np.array([0.002, 0.02, 0.01])
+# Lamps that share a frequency beat, are hidden by inner walls, and begin as guesses.
+_SHARING_SD = 0.15
 _LEAST_LIGHT_SD = 1e-4
 _LIGHT_FREEDOM = 4.0  # heavy tails, for shadows
+_NEAREST_LAMPS = 4  # of one frequency: those around a place. The rest add a faint and even glow
 
 
-def light_noise() -> Noise:
-    return Noise(_FIRST_LIGHT_SD**2, _LIGHT_FREEDOM)
+def light_noise(model: "LightModel") -> Noise:
+    return Noise(np.maximum(_FIRST_LIGHT_SD, [0, model.first_sd, 0]) ** 2, _LIGHT_FREEDOM)
 
 
 def root(rss: Floats) -> Floats:
@@ -65,12 +70,23 @@ class LightModel:
         brightest = np.quantile(np.nan_to_num(rss), 0.99, axis=0)
         unit = float(np.quantile(brightest[brightest > 0], 0.75, method="higher"))
         floor = -np.inf if site.receiver.floor is None else site.receiver.floor / unit
-        return cls(np.arange(len(site.leds)), unit, floor * (1 + ROUNDING))
+        return cls(lamp_leds(site), unit, floor * (1 + ROUNDING))
 
     @property
     def beam_columns(self) -> Indices:
         """Where each lamp's beam is among the shared unknowns, shape (lamps, 6)."""
         return _FIRST_BEAM + np.arange(6 * len(self.led)).reshape(-1, 6)
+
+    @property
+    def sharing(self) -> Mask:
+        """Which lamps share their frequency with another."""
+        sharing: Mask = np.bincount(self.led)[self.led] > 1
+        return sharing
+
+    @property
+    def first_sd(self) -> float:
+        """Of a root, for what the beams are expected to miss beyond the usual noise."""
+        return _SHARING_SD if self.sharing.any() else 0.0
 
     @property
     def first_weight(self) -> int:
@@ -90,24 +106,26 @@ class LightModel:
 
     def expected(self, shared: Floats, points_m: Floats) -> Expected:
         beams = shared[self.beam_columns]
-        each = [beam_with_slopes(beam, points_m) for beam in beams]
-        light, by_beam = (np.stack(part, axis=1) for part in zip(*each, strict=True))
+        near = self._lamps_near(beams, points_m)
+        light, by_beam = _beams_with_slopes(beams, near, points_m)
         gradients = -by_beam[..., [X, Y]]
-        by_lamp = [(self.beam_columns, by_beam)]
+        by_lamp = [(self.beam_columns[near], by_beam)]
         if self.walls:
-            peaks = np.exp(beams[:, PEAK, None])
+            peaks, theirs = np.exp(beams[near, PEAK, None]), (np.arange(len(near))[:, None], near)
             reflectances = np.exp(np.minimum(shared[REFLECTANCES], 1))
-            by_wall = peaks * self.walls.by_wall(points_m, reflectances)
+            of_walls = self.walls.light(points_m, reflectances, shared[SETBACKS])
+            by_wall, by_setback, wall_gradients = (peaks * each[theirs] for each in of_walls)
             by_beam[..., PEAK] = light = light + by_wall.sum(axis=-1)
-            gradients += peaks * self.walls.gradients(points_m, reflectances)
-            by_lamp.append((REFLECTANCES, by_wall))
+            gradients += wall_gradients
+            by_lamp += [(REFLECTANCES, by_wall), (SETBACKS, by_setback)]
 
-        of_led = np.eye(self.led.max() + 1)[self.led]
+        leds = self.led[near[0]]
+        of_led = np.eye(leds.max() + 1)[leds]
         roots = root(light @ of_led)
-        steepness = 1 / (2 * roots[:, self.led, None])
+        steepness = 1 / (2 * roots[:, leds, None])
         gradients = of_led.T @ (steepness * gradients)
         rows = np.arange(roots.size).reshape(roots.shape)
-        slopes = [Slopes(rows[:, self.led, None], at, steepness * by) for at, by in by_lamp]
+        slopes = [Slopes(rows[:, leds, None], at, steepness * by) for at, by in by_lamp]
         if self.field:
             splines = self.field.knots.splines(points_m)
             numbers = self.field.weight[splines.knots]
@@ -117,6 +135,27 @@ class LightModel:
             gradients += weights @ splines.gradients
             slopes.append(Slopes(rows[:, None], columns, splines.values[..., None] * used))
         return Expected(roots, gradients, slopes)
+
+    def _lamps_near(self, beams: Floats, points_m: Floats) -> Indices:
+        """The lamps that count at each point, LED by LED, shape (points, lamps that count)."""
+        columns = []
+        for lamps in np.split(np.arange(len(beams)), np.flatnonzero(np.diff(self.led)) + 1):
+            if len(lamps) > _NEAREST_LAMPS:
+                lamps = lamps[KDTree(beams[lamps][:, [X, Y]]).query(points_m, _NEAREST_LAMPS)[1]]
+            columns.append(np.broadcast_to(lamps, (len(points_m), lamps.shape[-1])))
+        return np.hstack(columns)
+
+
+def _beams_with_slopes(beams: Floats, near: Indices, points_m: Floats) -> tuple[Floats, Floats]:
+    """The light of the lamps `near` each point, and its slopes by their own six parameters."""
+    light, slopes = np.empty(near.shape), np.empty((*near.shape, 6))
+    for column, lamps in enumerate(near.T):
+        for lamp in np.flatnonzero(np.bincount(lamps)):
+            rows = np.flatnonzero(lamps == lamp)
+            light[rows, column], slopes[rows, column] = beam_with_slopes(
+                beams[lamp], points_m[rows]
+            )
+    return light, slopes
 
 
 class Readings:

@@ -6,11 +6,13 @@ import numpy as np
 
 from vlp_calibration.drive import lamps
 from vlp_calibration.drive.coverage import covered_share
+from vlp_calibration.drive.expectation import given_places_m, lamp_names
 from vlp_calibration.drive.planar import to_the_left
 from vlp_calibration.drive.refinement import Refined
 from vlp_calibration.drive.result import Datum, SolvedDrive
 from vlp_calibration.drive.robot import LAG, SCALE_SD, WRONG_OFFSET_M
 from vlp_calibration.review.words import length_in_words, place_in_words
+from vlp_positioning.geometry import Floats
 
 _WRONG_PLACE = 0.2  # in drops of the lamps
 _VAGUE_PATH = 0.06  # likewise
@@ -38,7 +40,7 @@ def describe(solved: SolvedDrive, refined: Refined) -> tuple[str, ...]:
         *sentences,
         str(solved.wheels),
         _lag_in_words(refined),
-        f"The lamps are at: {', '.join(_lamp_places(solved, refined))}.",
+        _lamps_in_words(solved, refined),
     )
 
 
@@ -70,11 +72,10 @@ def doubts(solved: SolvedDrive, refined: Refined) -> tuple[str, ...]:
             "The photodiode seems to be at offset_m = [{:z.2f}, {:z.2f}]. Correct the board's "
             "offset_m, or level the photodiode.".format(*solved.offset_m)
         )
-    apart_m = np.hypot(*(solved.lamps.centre_m - site.led_positions_m[:, :2]).T)
-    astray = (apart_m > _WRONG_PLACE * drop_m) & lamps.shining(problem.model, refined.state.shared)
+    astray = _from_given_m(solved, refined) > _WRONG_PLACE * drop_m
     if solved.datum is Datum.LAMPS and astray.any():
-        names = ", ".join(site.led_ids[led] for led in solved.lamps.led[astray])
-        sentences.append(f"The light of {names} is not where position_m says. Check the site file.")
+        names = ", ".join(np.array(lamp_names(site))[astray])
+        sentences.append(f"The light of {names} is not where the site file says. Check its place.")
     return tuple(sentences)
 
 
@@ -102,10 +103,25 @@ def _turn_sd_deg(refined: Refined) -> float:
     return math.degrees(np.sqrt(np.square(errors[first, 2] - whole_rad).mean()))
 
 
-def _lamp_places(solved: SolvedDrive, refined: Refined) -> list[str]:
+def _from_given_m(solved: SolvedDrive, refined: Refined) -> Floats:
+    """From each lamp as found to its given place. NaN without one, or if it was not passed."""
+    apart_m = solved.lamps.centre_m - given_places_m(refined.problem.site)[:, :2]
+    return np.where(
+        lamps.passed(refined.problem.model, refined.state), np.hypot(*apart_m.T), np.nan
+    )
+
+
+def _lamps_in_words(solved: SolvedDrive, refined: Refined) -> str:
     site, beams = refined.problem.site, solved.lamps
+    apart_m = _from_given_m(solved, refined)
+    if refined.problem.model.sharing.any() and (passed := np.isfinite(apart_m)).any():
+        return (
+            f"The drive passed {passed.sum()} of the {len(passed)} lamps, and found half of them "
+            f"within {length_in_words(float(np.median(apart_m[passed])))} of their given places."
+        )
     shining = lamps.shining(refined.problem.model, refined.state.shared)
-    return [
+    places = [
         f"{site.led_ids[led]} {place_in_words(centre_m) if seen else 'not seen'}"
         for led, centre_m, seen in zip(beams.led, beams.centre_m, shining, strict=True)
     ]
+    return f"The lamps are at: {', '.join(places)}."

@@ -1,6 +1,6 @@
 """Everything that is solved together, as factors."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.lamps import lamp_noise, lamp_prior
@@ -17,10 +17,14 @@ from vlp_positioning.survey import Survey
 class Noises:
     """They begin generous, and the last stage learns them from the drive."""
 
-    wheels: Noise = field(default_factory=wheel_noise)
-    light: Noise = field(default_factory=light_noise)
-    known_light: Noise = field(default_factory=light_noise)
-    lamps: Noise = field(default_factory=lamp_noise)
+    wheels: Noise
+    light: Noise
+    known_light: Noise
+    lamps: Noise
+
+    @classmethod
+    def first(cls, model: LightModel) -> "Noises":
+        return cls(wheel_noise(), light_noise(model), light_noise(model), lamp_noise())
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +39,19 @@ class Problem:
     datum: Datum
 
     def factors(self, shared: Floats, noises: Noises) -> list[Factor]:
-        placed = self.datum is Datum.LAMPS
         factors: list[Factor] = [
             Wheels(self.graph, noises.wheels),
             Readings(self.graph, self.model, noises.light),
             robot_prior(self.drive),
-            lamp_prior(self.site, self.model, shared, noises.lamps, placed),
+            self.lamp_prior(shared, noises),
         ]
         if self.known is not None:
             factors.append(Readings(self.known, self.model, noises.known_light))
         return factors
+
+    def lamp_prior(self, shared: Floats, noises: Noises) -> Factor:
+        placed = self.datum is Datum.LAMPS or bool(self.model.sharing.any())
+        return lamp_prior(self.site, self.model, shared, noises.lamps, placed)
 
     @property
     def held(self) -> list[int]:

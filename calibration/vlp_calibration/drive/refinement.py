@@ -6,16 +6,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vlp_calibration.drive import lamps
+from vlp_calibration.drive.expectation import given_places_m
 from vlp_calibration.drive.least_squares import Linearised, State, minimise, variances
 from vlp_calibration.drive.light import DIM
 from vlp_calibration.drive.problem import Noises, Problem
 from vlp_calibration.drive.residual_field import ResidualField
+from vlp_calibration.drive.result import Datum
 from vlp_calibration.drive.robot import photodiode_places
 from vlp_calibration.drive.walls import Reflections
+from vlp_calibration.fitting.beams import HEIGHT, X, Y
 from vlp_positioning.geometry import Floats
 
+_MOST_LAMPS_NEAR_WALLS = 25  # of more, enough are far from every wall to hold the scale
 _FIRST_STEPS = 4
 _ROUNDS = 16
+_ROUNDS_WITH_NEW_WALLS = (0, 5)
+_BORNE_OUT = 0.2  # in drops of the lamp
 _RANDOM_ERRORS = 32  # gives each standard deviation to an eighth
 
 
@@ -32,13 +38,14 @@ class Refined:
 
 
 def refine(problem: Problem, state: State, progress: Callable[[float], None]) -> Refined:
-    noises = Noises()
-    walls = Reflections(problem.site, lamps.places_m(problem.site, problem.model, state.shared))
-    problem = replace(problem, model=replace(problem.model, walls=walls))
+    noises = Noises.first(problem.model)
+    problem = _with_walls(problem, state)
     state = minimise(problem.factors(state.shared, noises), state, _FIRST_STEPS, problem.held).state
     problem, state = _with_field(problem, state)
-    factors = problem.factors(state.shared, noises)
     for done in range(_ROUNDS):
+        if done in _ROUNDS_WITH_NEW_WALLS:
+            problem = _with_walls(problem, state)
+            factors = problem.factors(state.shared, noises)
         linearised = Linearised(factors, state, problem.held)
         equations = linearised.normal_equations()
         errors = equations.errors(_RANDOM_ERRORS)
@@ -50,6 +57,23 @@ def refine(problem: Problem, state: State, progress: Callable[[float], None]) ->
     return Refined(
         problem, state, errors, wheels.reshape(-1, 3), light.reshape(problem.graph.rss.shape)
     )
+
+
+def _with_walls(problem: Problem, state: State) -> Problem:
+    """As the present beams light them, but from each lamp's given place if the light bears it out.
+
+    Walls that followed the beams could draw them on and on.
+    """
+    if len(problem.model.led) > _MOST_LAMPS_NEAR_WALLS:
+        return problem
+    beams, given_m = state.shared[problem.model.beam_columns], given_places_m(problem.site)
+    if problem.datum is Datum.LAMPS:
+        found_m = np.column_stack([beams[:, [X, Y]], np.exp(beams[:, HEIGHT])])
+        near = np.linalg.norm(found_m - given_m, axis=1) < _BORNE_OUT * found_m[:, 2]
+        beams[near, X], beams[near, Y] = given_m[near, :2].T
+        beams[near, HEIGHT] = np.log(given_m[near, 2])
+    walls = Reflections(problem.site, beams)
+    return replace(problem, model=replace(problem.model, walls=walls))
 
 
 def _with_field(problem: Problem, state: State) -> tuple[Problem, State]:

@@ -29,7 +29,8 @@ _OFFSET_SD_M = 0.05  # a photodiode 1° off level acts like one 4 cm off centre,
 # to the place and the heading. These are poor wheels, and the drive shows how much better they are.
 _FIRST_WHEEL_SD = np.array([0.02, 0.02, 0.02, 0.005, 0.03])
 _LEAST_WHEEL_SD = 2e-4
-_WHEEL_FREEDOM = 3.0  # heavy tails, for slips and collisions
+_UNSEEN_M, _UNSEEN_RAD = 5.0, 10.0  # what the robot may have driven and turned during a break
+_WHEEL_FREEDOM = 3.0  # heavy tails, for slips, collisions and restarts
 
 
 def wheel_noise() -> Noise:
@@ -51,10 +52,12 @@ class Wheels:
 
     def __init__(self, graph: Graph, noise: Noise) -> None:
         self.noise = noise
-        self.nodes = np.flatnonzero(graph.linked)
+        self.nodes = np.flatnonzero(graph.follows)
         self._reported = _steps(graph.odometry, self.nodes)
         length_m, turn_rad = np.hypot(*self._reported[:, :2].T), np.abs(self._reported[:, 2])
         self._ahead_m = np.copysign(length_m, self._reported[:, 0])
+        unseen = ~graph.linked[self.nodes]
+        length_m, turn_rad = length_m + unseen * _UNSEEN_M, turn_rad + unseen * _UNSEEN_RAD
         terms = np.zeros((len(self.nodes), 3, len(noise.first)))
         terms[:, [0, 1, 2], [0, 1, 2]] = length_m[:, None]
         terms[:, [0, 1, 2], [3, 3, 4]] = turn_rad[:, None]

@@ -1,7 +1,7 @@
 """From legs to runs: parts of a drive whose odometry never jumps, with the frames worth using."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,6 +42,7 @@ def runs_of(site: Site, drive: Drive) -> list[Run]:
     """In the order driven. `rss` keeps every LED's column."""
     runs: list[Run] = []
     for run in (run for leg in drive.legs for run in _runs(site, leg)):
+        run = _unwrapped(runs[-1], run) if runs else run
         joined = _joined(runs[-1], run) if runs else None
         runs = [*runs[:-1], joined] if joined else [*runs, run]
     return runs
@@ -74,16 +75,21 @@ def _runs(site: Site, leg: Leg) -> Iterator[Run]:
             yield Run(part_s, poses, frame_times_s[inside], rss[inside])
 
 
+def _unwrapped(first: Run, second: Run) -> Run:
+    """The second, with its heading going on from the first's."""
+    turn_rad = second.odometry[0, 2] - first.odometry[-1, 2]
+    return replace(second, odometry=second.odometry - [0, 0, turn_rad - wrapped(turn_rad)])
+
+
 def _joined(first: Run, second: Run) -> Run | None:
     """One run, if the odometry went on where it left off, as after a kill of the recorder."""
     *step_m, turn_rad = second.odometry[0] - first.odometry[-1]
-    if np.hypot(*step_m) > _LEAST_JUMP_M or abs(wrapped(turn_rad)) > _LEAST_JUMP_RAD:
+    if np.hypot(*step_m) > _LEAST_JUMP_M or abs(turn_rad) > _LEAST_JUMP_RAD:
         return None
     later_s = first.odometry_times_s[-1] + _PAUSE_S - second.odometry_times_s[0]
-    whole_turns = np.array([0, 0, turn_rad - wrapped(turn_rad)])
     return Run(
         np.append(first.odometry_times_s, second.odometry_times_s + later_s),
-        np.vstack([first.odometry, second.odometry - whole_turns]),
+        np.vstack([first.odometry, second.odometry]),
         np.append(first.frame_times_s, second.frame_times_s + later_s),
         np.vstack([first.rss, second.rss]),
     )

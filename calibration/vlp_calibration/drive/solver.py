@@ -7,9 +7,11 @@ import numpy as np
 
 from vlp_calibration.drive import checks, notes, points
 from vlp_calibration.drive.datum import move_by_odometry, placed
+from vlp_calibration.drive.expectation import shares_frequencies
 from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.growth import grow
 from vlp_calibration.drive.light import LightModel
+from vlp_calibration.drive.look_alikes import check_placed
 from vlp_calibration.drive.planar import Similarity
 from vlp_calibration.drive.problem import Problem
 from vlp_calibration.drive.record import Drive
@@ -33,16 +35,19 @@ def solve(
 ) -> SolvedDrive:
     runs = runs_of(site, drive)
     checks.check_recording(site, runs)
-    graph = Graph.of(runs)
+    graph = Graph.of(runs, longest_first=not shares_frequencies(site))
     problem = _problem(site, drive, graph, known)
 
     state = grow(problem, lambda done: progress(_GROWTH_SHARE * done))
     if known is None:
         checks.check_width(site, state.poses[:, :2])
+    if problem.datum is Datum.START:
         problem, state = placed(problem, state)
     refined = refine(
         problem, state, lambda done: progress(_GROWTH_SHARE + (1 - _GROWTH_SHARE) * done)
     )
+    if problem.datum is Datum.LAMPS and shares_frequencies(site):
+        check_placed(problem, refined.state)
 
     datum, move = problem.datum, Similarity(np.zeros(2), 0.0)
     if not datum.measured:  # nothing held the frame meanwhile
@@ -75,7 +80,8 @@ def _problem(site: Site, drive: Drive, graph: Graph, known: Survey | None) -> Pr
         return Problem(site, drive, graph, model, known, Datum.SURVEY)
     checks.check_length(site, graph.driven_m[-1])
     checks.check_width(site, graph.odometry[:, :2])
-    return Problem(site, drive, graph, model, None, Datum.START)
+    datum = Datum.LAMPS if shares_frequencies(site) else Datum.START
+    return Problem(site, drive, graph, model, None, datum)
 
 
 def _lamps(refined: Refined, move: Similarity) -> Beams:
@@ -87,8 +93,9 @@ def _lamps(refined: Refined, move: Similarity) -> Beams:
 
 
 def _wheel_errors(refined: Refined) -> WheelErrors:
-    shared = refined.state.shared
-    slipping = np.flatnonzero(np.abs(refined.wheel_misses).max(axis=1) > _SLIP)
+    shared, graph = refined.state.shared, refined.problem.graph
+    misses = refined.wheel_misses[graph.linked[graph.follows]]
+    slipping = np.flatnonzero(np.abs(misses).max(axis=1) > _SLIP)
     return WheelErrors(
         scale=1 + float(shared[SCALE]) if refined.problem.datum.measured else None,
         turn_scale=1 + float(shared[TURN_SCALE]),

@@ -5,7 +5,7 @@ changed loses them, and gets the drive's. The drive is placed without that lamp,
 no other: the rest agree with the old map by construction, and would only flatter the new one.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,24 +17,28 @@ from vlp_calibration.drive.runs import usable_frames
 from vlp_calibration.fitting import fit
 from vlp_calibration.legs import Leg
 from vlp_calibration.relearn.changes import (
+    DARK,
+    FEWEST_UNCHANGED,
     Comparison,
     LampChange,
     change_of_beam,
     change_of_gain,
     compare,
 )
-from vlp_calibration.relearn.locating import locate
+from vlp_calibration.relearn.locating import OldMap
+from vlp_calibration.relearn.territories import Territories
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import ROUNDING, Floats, Mask, Settings, Site
-from vlp_positioning.light_map import LightMap
 from vlp_positioning.maps.raster import Indices
 from vlp_positioning.survey import Survey
 
 _FEWEST_FRAMES = 30
+_FEWEST_POINTS = 8  # for a beam, which has six parameters
 _FRAMES_TO_SHOW = 4
 _FRAMES_TO_COMPARE = 600
 _FRAMES_TO_PLACE = 4000
-_DARK = 0.05  # of the usual lamp's peak
+_MOST_NAMED = 12
+_ONLY_OTHERS = 0.25  # of a lamp's light: what its territory had from the others before it came
 # In drops of the lamps.
 _VAGUEST_PLACE = 0.1
 _POINTS_APART = 0.025
@@ -44,10 +48,10 @@ _MOVED_IN_SITE_FILE = 0.1
 
 @dataclass(frozen=True, eq=False)
 class OldSurvey:
-    """With its map, which is of the LEDs in the `columns`: those enabled and surveyed."""
+    """With its `map`, which is of the LEDs in the `columns`: those enabled and surveyed."""
 
     survey: Survey
-    light_map: LightMap
+    map: OldMap
     columns: Indices
 
     @classmethod
@@ -56,16 +60,18 @@ class OldSurvey:
     ) -> "OldSurvey":
         """`survey` has a column for each of the site's LEDs, which is NaN for a new one."""
         surveyed = site.enabled & np.isfinite(survey.rss).any(axis=0)
-        light_map = fit(_with_only(site, surveyed), survey, Settings(model="gp"), progress)
-        return cls(survey, light_map, np.flatnonzero(surveyed))
+        site = _with_only(site, surveyed)
+        light_map = fit(site, survey, Settings(model="gp"), progress)
+        old_map = OldMap(light_map, Territories(site.without_disabled()), survey.points_m)
+        return cls(survey, old_map, np.flatnonzero(surveyed))
 
     def rough_places_m(self, site: Site, part: Leg) -> Floats:
         """A few places along a short part of a drive, to show its progress by."""
         rss = spaced_frames(usable_frames(site, part)[1][:, self.columns], _FRAMES_TO_SHOW)
         if not len(rss):
             return np.zeros((0, 2))
-        every = np.ones(len(self.columns))
-        located = locate(self.light_map, rss, every > 0, gains=every)
+        every = np.ones(len(self.map.lamps))
+        located = self.map.locate(rss, every > 0, gains=every)
         return located.places_m[np.isfinite(located.sd_m)]
 
 
@@ -89,29 +95,35 @@ def relearn(
             f"The drive is too short: only {len(rss)} frames have light. Drive under the lamps "
             "that have changed, and check with `vlpd monitor` that the board sees them."
         )
-    comparison = compare(old.light_map, spaced_frames(rss[:, old.columns], _FRAMES_TO_COMPARE))
-    gains, kept = np.ones(len(site.leds)), np.zeros(len(site.leds), dtype=bool)
-    gains[old.columns], kept[old.columns] = comparison.gains, comparison.kept
-    anew = site.enabled & ~kept
+    comparison = compare(old.map, spaced_frames(rss[:, old.columns], _FRAMES_TO_COMPARE))
+    lamps = Territories(site)
+    mapped = np.isin(lamps.led, old.columns)
+    gains, anew = np.ones(len(lamps)), site.enabled[lamps.led]
+    gains[mapped], anew[mapped] = comparison.gains, ~comparison.kept
+    _check_lit(site, old, rss, lamps.led[(anew | (gains < 1)) & ~lamps.sharing])
 
-    survey = _rescaled(site, old.survey, np.where(anew, np.nan, gains))
-    changes = [change_of_gain(site.led_ids[led], gains[led]) for led in np.flatnonzero(gains != 1)]
+    survey = _rescaled(site, lamps, old.survey, np.where(anew, np.nan, gains))
+    changes = {
+        lamp: change_of_gain(lamps.names[lamp], gains[lamp]) for lamp in np.flatnonzero(gains != 1)
+    }
     warnings: list[str] = []
-    _check_lit(site, old, rss, anew | (gains < 1))
     if anew.any():
-        if any(len(leg.odometry) for leg in drive.legs):
-            rows = solve_drive(_with_only(site, kept), drive, progress, survey).survey
+        sound = site.enabled & ~np.isin(np.arange(len(site.leds)), lamps.led[anew])
+        if any(len(leg.odometry) for leg in drive.legs) and sound.sum() >= FEWEST_UNCHANGED:
+            rows = solve_drive(_with_only(site, sound), drive, progress, survey).survey
         else:
             rows = _placed_by_light(old, comparison, spaced_frames(rss, _FRAMES_TO_PLACE))
         check_width(site, rows.points_m)
-        learned = [_learned(site, old, rows, led) for led in np.flatnonzero(anew).tolist()]
-        changes, warnings = learned + changes, _doubts(site, old, rows, learned)
-        survey = _joined(site, survey, _rescaled(site, rows, np.where(anew, 1.0, np.nan)))
+        for lamp in np.flatnonzero(anew):
+            changes[lamp] = _learned(site, lamps, old, rows, int(lamp))
+            warnings += _doubts(old, rows, changes[lamp], lamps.given_m[lamp])
+        survey = _joined(site, survey, _rescaled(site, lamps, rows, np.where(anew, 1.0, np.nan)))
 
-    notes = [str(change) for change in changes] or ["No lamp has changed."]
-    if unseen := [site.led_ids[led] for led in old.columns[~comparison.saw]]:
-        notes.append(f"The drive saw too little of {', '.join(unseen)} to tell.")
-    return Relearned(survey, tuple(changes), tuple(notes), tuple(warnings))
+    notes = [str(change) for change in changes.values()] or ["No lamp has changed."]
+    if len(unseen := old.map.lamps.names[~comparison.saw]):
+        names = ", ".join(unseen) if len(unseen) <= _MOST_NAMED else f"{len(unseen)} other lamps"
+        notes.append(f"The drive saw too little of {names} to tell.")
+    return Relearned(survey, tuple(changes.values()), tuple(notes), tuple(warnings))
 
 
 def spaced_frames(rss: Floats, most: int) -> Floats:
@@ -132,8 +144,9 @@ def _with_only(site: Site, leds: Mask) -> Site:
     return replace(site, leds=tuple(replace(led, enabled=enabled) for led, enabled in each))
 
 
-def _rescaled(site: Site, survey: Survey, gains: Floats) -> Survey:
-    """A gain of NaN empties a column. So does one above 1 for a reading that was at the floor."""
+def _rescaled(site: Site, lamps: Territories, survey: Survey, lamp_gains: Floats) -> Survey:
+    """A gain of NaN empties a lamp's readings. So does one above 1 for those at the floor."""
+    gains = lamp_gains[lamps.owners(survey.points_m)]
     rss = survey.rss * gains
     if (floor := site.receiver.floor) is not None:
         unknown = (survey.rss <= floor * (1 + ROUNDING)) & (gains > 1)
@@ -141,10 +154,11 @@ def _rescaled(site: Site, survey: Survey, gains: Floats) -> Survey:
     return replace(survey, rss=rss, rss_sd=np.where(np.isnan(rss), np.nan, survey.rss_sd))
 
 
-def _check_lit(site: Site, old: OldSurvey, rss: Floats, anew: Mask) -> None:
-    least = _DARK * np.median(old.light_map.light.rss.values.max(axis=0))
+def _check_lit(site: Site, old: OldSurvey, rss: Floats, leds: Indices) -> None:
+    """An LED with no light at all would only add noise to every fix."""
+    least = DARK * np.median(np.nanmax(old.survey.rss[:, old.columns], axis=0))
     brightest = np.quantile(np.nan_to_num(rss), 0.99, axis=0) - (site.receiver.floor or 0.0)
-    if dark := [site.led_ids[led] for led in np.flatnonzero(anew & (brightest < least))]:
+    if dark := [site.led_ids[led] for led in leds if brightest[led] < least]:
         raise InputError(
             f"The drive saw next to no light from {', '.join(dark)}. Drive under that lamp. If it "
             "is dead, repair it, or give it `enabled = false` and run `vlpd fit`."
@@ -152,8 +166,8 @@ def _check_lit(site: Site, old: OldSurvey, rss: Floats, anew: Mask) -> None:
 
 
 def _placed_by_light(old: OldSurvey, comparison: Comparison, rss: Floats) -> Survey:
-    drop_m = old.light_map.light.drop_m
-    located = locate(old.light_map, rss[:, old.columns], comparison.kept, comparison.gains)
+    drop_m = old.map.light.drop_m
+    located = old.map.locate(rss[:, old.columns], comparison.kept, comparison.gains)
     sure = located.sd_m < _VAGUEST_PLACE * drop_m
     if sure.sum() < _FEWEST_FRAMES:
         raise InputError(
@@ -165,29 +179,33 @@ def _placed_by_light(old: OldSurvey, comparison: Comparison, rss: Floats) -> Sur
     return rows.select(keyframes(poses, _POINTS_APART * drop_m))
 
 
-def _learned(site: Site, old: OldSurvey, rows: Survey, led: int) -> LampChange:
-    led_id, then = site.led_ids[led], None
-    if led in old.columns:
-        then = old.light_map.expected_rss(rows.points_m)[:, old.light_map.led_ids.index(led_id)]
-    return change_of_beam(site, led_id, rows.points_m, rows.rss[:, led], then)
+def _learned(site: Site, lamps: Territories, old: OldSurvey, rows: Survey, lamp: int) -> LampChange:
+    led, name = lamps.led[lamp], str(lamps.names[lamp])
+
+    def its(survey: Survey) -> Survey:
+        owned = lamps.owners(survey.points_m)[:, led] == lamp
+        return survey.select(owned & np.isfinite(survey.rss[:, led]))
+
+    rows, surveyed, then = its(rows), its(old.survey).rss[:, led], None
+    if len(rows) < _FEWEST_POINTS:
+        raise InputError(f"The drive saw too little of {name}, which has changed. Drive under it.")
+    least = _ONLY_OTHERS * rows.rss[:, led].max() if lamps.sharing[lamp] else -np.inf
+    if (surveyed > least).any():
+        then = old.map.light.rss.at(rows.points_m)[:, np.searchsorted(old.columns, led)]
+    return change_of_beam(site, name, rows.points_m, rows.rss[:, led], then)
 
 
-def _doubts(site: Site, old: OldSurvey, rows: Survey, learned: list[LampChange]) -> list[str]:
-    drop_m, sentences = old.light_map.light.drop_m, []
-    for change in learned:
-        place_m = np.array(change.place_m)
-        given_m = site.led_positions_m[site.led_ids.index(change.led_id), :2]
-        if np.hypot(*(rows.points_m - place_m).T).min() > _PASSED_WITHIN * drop_m:
-            sentences.append(
-                f"The drive did not pass under {change.led_id}, so its light there is a guess. "
-                "Drive there too, if the robot can."
-            )
-        elif np.hypot(*(given_m - place_m)) > _MOVED_IN_SITE_FILE * drop_m:
-            sentences.append(
-                f"The site file has {change.led_id} elsewhere. Correct its position_m, and run "
-                "`vlpd fit`."
-            )
-    return sentences
+def _doubts(old: OldSurvey, rows: Survey, change: LampChange, given_m: Floats) -> Iterator[str]:
+    if change.place_m is None:
+        return
+    drop_m = old.map.light.drop_m
+    if np.hypot(*(rows.points_m - change.place_m).T).min() > _PASSED_WITHIN * drop_m:
+        yield (
+            f"The drive did not pass under {change.lamp}, so its light there is a guess. "
+            "Drive there too, if the robot can."
+        )
+    elif np.hypot(*(given_m - change.place_m)) > _MOVED_IN_SITE_FILE * drop_m:
+        yield f"Correct the place of {change.lamp} in the site file, and run `vlpd fit`."
 
 
 def _joined(site: Site, old: Survey, rows: Survey) -> Survey:
