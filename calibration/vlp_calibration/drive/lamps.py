@@ -39,7 +39,8 @@ _FALLOFFS, _HEIGHTS, _GLOWS, _PLACES, _REFLECTANCES, _SETBACKS, _FIELDS = range(
 _FIRST_SD = np.array([0.05, 0.03, 0.005, 0.03, 0.3, 0.5, *[0.01] * len(SPACINGS)])
 _LAMP_FREEDOM = 4.0  # heavy tails, for an odd lamp and a wrongly given place
 
-_PASSED_WITHIN = 1.2  # in drops
+WRONG_PLACE = 0.2  # in drops
+_PASSED_WITHIN = 1.2  # likewise
 _LEAST_PEAK = 3.0  # times the floor, or the dimmest light that counts
 _SEARCH_NODES = 900
 _SEARCH_SAMPLES = 300
@@ -98,10 +99,17 @@ def passed(model: LightModel, state: State) -> Mask:
     return near & shining(model, state.shared)
 
 
+def borne_out(site: Site, model: LightModel, shared: Floats) -> Mask:
+    """Which lamps have a given place that their light does not contradict."""
+    apart_m = np.hypot(*(centres_m(model, shared) - given_places_m(site)[:, :2]).T)
+    near: Mask = apart_m < WRONG_PLACE * drop_m(model, shared)
+    return near
+
+
 def lamp_prior(site: Site, model: LightModel, shared: Floats, noise: Noise, placed: bool) -> Prior:
     """The places that the site file gives count only once the path is `placed` in its frame."""
     columns, shapes, given_m = model.beam_columns, _given_shapes(site), given_places_m(site)
-    known = np.isfinite(given_m[:, 0]) & placed
+    known = placed & (model.sharing | borne_out(site, model, shared))
     centres = columns[:, [X, Y]]
     # In one room the height helps to hold the scale. Lamps enough to share frequencies need none.
     height_given = np.isfinite(given_m[known, 2]).any() and not model.sharing.any()

@@ -14,8 +14,7 @@ from vlp_calibration.drive.robot import LAG, SCALE_SD, WRONG_OFFSET_M
 from vlp_calibration.review.words import length_in_words, place_in_words
 from vlp_positioning.geometry import Floats
 
-_WRONG_PLACE = 0.2  # in drops of the lamps
-_VAGUE_PATH = 0.06  # likewise
+_VAGUE_PATH = 0.06  # in drops of the lamps
 _CLEAR_LAG = 3.0  # standard deviations
 _LEAST_LAG_S, _LEAST_LAG_ROWS = 0.02, 0.2
 _MOST_SLIPS_PER_M = 0.2
@@ -72,7 +71,7 @@ def doubts(solved: SolvedDrive, refined: Refined) -> tuple[str, ...]:
             "The photodiode seems to be at offset_m = [{:z.2f}, {:z.2f}]. Correct the board's "
             "offset_m, or level the photodiode.".format(*solved.offset_m)
         )
-    astray = _from_given_m(solved, refined) > _WRONG_PLACE * drop_m
+    astray = _from_given_m(solved, refined) > lamps.WRONG_PLACE * drop_m
     if solved.datum is Datum.LAMPS and astray.any():
         names = ", ".join(np.array(lamp_names(site))[astray])
         sentences.append(f"The light of {names} is not where the site file says. Check its place.")

@@ -21,7 +21,6 @@ _MOST_LAMPS_NEAR_WALLS = 25  # of more, enough are far from every wall to hold t
 _FIRST_STEPS = 4
 _ROUNDS = 16
 _ROUNDS_WITH_NEW_WALLS = (0, 5)
-_BORNE_OUT = 0.2  # in drops of the lamp
 _RANDOM_ERRORS = 32  # gives each standard deviation to an eighth
 
 
@@ -68,8 +67,8 @@ def _with_walls(problem: Problem, state: State) -> Problem:
         return problem
     beams, given_m = state.shared[problem.model.beam_columns], given_places_m(problem.site)
     if problem.datum is Datum.LAMPS:
-        found_m = np.column_stack([beams[:, [X, Y]], np.exp(beams[:, HEIGHT])])
-        near = np.linalg.norm(found_m - given_m, axis=1) < _BORNE_OUT * found_m[:, 2]
+        near = lamps.borne_out(problem.site, problem.model, state.shared)
+        near &= np.abs(np.log(given_m[:, 2]) - beams[:, HEIGHT]) < lamps.WRONG_PLACE
         beams[near, X], beams[near, Y] = given_m[near, :2].T
         beams[near, HEIGHT] = np.log(given_m[near, 2])
     walls = Reflections(problem.site, beams)
