@@ -71,6 +71,11 @@ class Fork:
             raise subprocess.TimeoutExpired(self.args, timeout)
         return self.returncode
 
+    def communicate(self):
+        """It has no pipes to empty."""
+        self.wait()
+        return None, None
+
     def send_signal(self, number):
         if self.poll() is None:
             with suppress(ProcessLookupError):  # It has ended, and the report is on its way.

@@ -24,6 +24,7 @@ from vlp_simulation.room import Room
 from vlp_simulation.rooms import paper_site
 
 PLAN_HZ = propose_frequencies(4, 2000, 1.0)
+SURVEY_WINDOWS = 16  # At each point, so that the map's error does not hide the frames' noise.
 SLOW_LAP = lap(paper_site(), 0.1)
 
 
@@ -67,12 +68,13 @@ def lap_coverages(seed):
     noise = site.receiver.noise_sd * np.sqrt(2000 / 3)
     seeds = itertools.count(1000 * seed)
 
-    def sampled(rss, samples_each):
+    def sampled(rss, samples_each, noise=noise):
         light = np.repeat(rss, samples_each, axis=0)
         return square_waves(lamps_hz, light, 2000, 1e-3, noise=noise, seed=next(seeds))
 
     demodulator = Demodulator(PLAN_HZ, 2000, 2000)
-    tones = [demodulator.fit(sampled([rss], 2000)) for rss in surveyed]
+    mean_noise = noise / np.sqrt(SURVEY_WINDOWS)
+    tones = [demodulator.fit(sampled([rss], 2000, mean_noise)) for rss in surveyed]
     survey = Survey.of(points_m, [np.abs(each.phasors) for each in tones])
     samples = sampled(driven, 200).tolist()
     frames = decode(spec, "".join(f"{sample:.6g}," for sample in samples).encode(), 4096)[0]
@@ -91,4 +93,5 @@ def test_overlapping_windows_leave_the_trackers_covariance_honest():
     untracked, told, untold = np.mean([lap_coverages(seed) for seed in range(6)], axis=0)
     print(f"The 95% ellipse holds {told:.1%}; were the windows independent, {untold:.1%}")
     assert told >= 0.90
-    assert told > untracked - 0.02 > untold
+    assert told > untracked - 0.02
+    assert told > untold + 0.01
