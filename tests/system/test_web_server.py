@@ -190,6 +190,9 @@ def test_poses_that_waited_for_a_stalled_server_show_their_true_age(tmp_path, mo
     web.send_signal(signal.SIGCONT)
     assert wait_until(lambda: age_s("meanwhile"), "the pose that waited")[0] >= 1.0
     wait_until(lambda: is_fresh("after"), "a fresh pose")
+    mosquitto.stall()
+    wait_until(lambda: "come late" in (fetch(url, "/api/news").json["problem"] or ""))
+    mosquitto.resume()
 
 
 def test_neither_the_password_nor_under_systemd_the_token_is_shown(tmp_path, processes):

@@ -13,7 +13,7 @@ from vlp_calibration.mapfile import MAP_NAME
 from vlp_calibration.store import SurveyStore
 from vlp_daemon.logs import ChangeLog
 from vlp_daemon.mqtt.client import broker_name
-from vlp_daemon.mqtt.link import BrokerLink
+from vlp_daemon.mqtt.link import STALLED_S, BrokerLink
 from vlp_daemon.site.file import SiteFile, load_site
 from vlp_daemon.site.state import open_map
 from vlp_daemon.web.fleet import Fleet
@@ -70,12 +70,19 @@ class LivePage:
         )
         self._log.summarise(now_s)
 
+    def _outage(self) -> str | None:
+        """Why robots may seem silent through no fault of theirs."""
+        if not self._link.connected:
+            return self._link.problem or f"Connecting to {self._broker}."
+        if time.monotonic() - self._link.overheard_s > STALLED_S:
+            return f"Poses from {self._broker} come late. Check it, the network, and this computer."
+        return None
+
     async def _news(self, request: Request) -> Response:
-        link = self._link
-        connecting = None if link.connected else f"Connecting to {self._broker}."
         news = self._fleet.news(request.query_params.get("after", ""))
-        news["scene"], news["connected"] = self.scene.id, link.connected
-        news["problem"] = link.problem or connecting or self._fleet.problem
+        outage = self._outage()
+        news["scene"], news["connected"] = self.scene.id, outage is None
+        news["problem"] = outage or self._link.problem or self._fleet.problem
         news["practice"] = self._practice
         return JSONResponse(news)
 
