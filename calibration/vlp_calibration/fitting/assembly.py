@@ -18,7 +18,6 @@ from vlp_calibration.fitting.requirements import (
     FEWEST_POINTS,
     check_settings,
     given_powers,
-    has_led_positions,
     usable_survey,
     without_disabled,
 )
@@ -81,7 +80,8 @@ def _rivals(site: Site, settings: Settings) -> list[str]:
     """The models that are tried against `gp`, or instead of it."""
     if settings.model != "auto":
         return [settings.model] if settings.model in MODELS else []
-    placed = has_led_positions(site)
+    # With many lamps to an LED, the light of every lamp at every node would take too long.
+    placed = all(len(led.places_m) == 1 for led in site.leds)
     return [name for name, row in MODELS.items() if row.quick and (placed or not row.needs_places)]
 
 
