@@ -1,5 +1,6 @@
 """What `vlpd fit` warns of."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -35,6 +36,12 @@ def test_the_part_of_a_widened_site_that_was_not_surveyed_is_named():
     site = replace(OFFICE, x_m=(0.0, 8.0))
     sentence = cautions.unsurveyed_part(site, fit(site, World(OFFICE).survey(6, 4)))
     assert "not surveyed, most of all within x = 6.7 to 8.0 and y = 0.0 to 4.0 m" in sentence
+
+
+def test_of_a_large_site_the_surveyed_part_is_named():
+    site = replace(OFFICE, x_m=(0.0, 100.0), y_m=(0.0, 100.0))
+    sentence = cautions.unsurveyed_part(site, fit(site, World(OFFICE).survey(6, 4)))
+    assert re.match(r"Most of .* all but x = 0.0 to 6.\d and y = 0.0 to 4.\d m", sentence)
 
 
 def test_a_map_is_not_called_good_when_a_lamp_has_moved_since_the_survey():

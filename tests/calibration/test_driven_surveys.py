@@ -9,7 +9,7 @@ from tests.support.fusing import misleading
 from tests.support.measured import measured
 from tests.support.worlds import World, drive, office_site, random_points_m
 from vlp_calibration.fitting import fit
-from vlp_calibration.fitting.coverage import spacing_of
+from vlp_calibration.fitting.coverage import distances_driven_m, spacing_of
 from vlp_calibration.tables import read_survey, read_table
 from vlp_daemon.site.file import load_site
 from vlp_positioning import Survey
@@ -27,7 +27,9 @@ def wavering(points_m, random):
 def lanes(across_m, step_m, seed):
     world, random = World(OFFICE, seed=seed), np.random.default_rng(seed)
     along_m = np.arange(0.2, 5.8, step_m)
-    each_m = [np.column_stack([along_m, np.full_like(along_m, y_m)]) for y_m in across_m]
+    each_m = [
+        np.column_stack([along_m, random.normal(y_m, 0.005, len(along_m))]) for y_m in across_m
+    ]
     rss = [world.read(lane_m, wavering(lane_m, random)) for lane_m in each_m]
     return Survey.of(np.vstack(each_m), np.vstack(rss))
 
@@ -48,7 +50,9 @@ def test_a_dense_drive_foretells_its_error_and_is_no_worse_than_a_sparse_one():
 
 
 def test_a_grid_is_tested_point_by_point_and_a_lane_by_stretches():
-    grid = spacing_of(World(OFFICE).survey(12, 8).points_m, drop_m=2.6)
+    grid_m = World(OFFICE).survey(12, 8).points_m
+    grid = spacing_of(grid_m, drop_m=2.6)
+    assert distances_driven_m(grid_m, grid, drop_m=2.6) is None
     assert max(grid) < 0.5
     assert spacing_of(lanes([1, 1.5, 2, 2.5], 0.05, seed=0).points_m, drop_m=2.6).buffer_m > 0.5
 

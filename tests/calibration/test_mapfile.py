@@ -164,6 +164,17 @@ def test_a_map_of_format_1_still_locates(tmp_path):
     assert fix.position_m == pytest.approx((2.0, 2.5), abs=0.15)
 
 
+def test_a_map_of_format_2_still_locates(tmp_path):
+    """It is tiled, with cells far coarser than usual to keep the file small."""
+    site = replace(office_site(), x_m=(0.0, 40.0), y_m=(0.0, 30.0))
+    shutil.copy(FIXTURE.with_name("map-v2.npz"), tmp_path / "map.npz")
+    stored = load_map(tmp_path, site)
+    assert stored.staleness(site, Settings(), "digest") is None
+    assert stored.light_map.light.beams.centre_m == pytest.approx(site.lamps_m[:, :2], abs=0.2)
+    fix = Estimator(site, stored.light_map).locate(World(office_site()).read((2.0, 2.5))[0])
+    assert fix.position_m == pytest.approx((2.0, 2.5), abs=0.15)
+
+
 def fail_at(monkeypatch, step, fail):
     """Calls `fail` in place of the given one of the calls that make a save durable."""
     calls = iter(range(99))

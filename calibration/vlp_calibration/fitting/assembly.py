@@ -153,11 +153,13 @@ def _paper_fits(problem: Problem, settings: Settings, areas: Pools) -> dict[str,
         models = FINGERPRINT_MODELS if settings.model == "auto" else (settings.model,)
         return {model: paper_methods.fingerprint(problem, model, areas) for model in models}
     if settings.method == "nls":
-        model = LINE_OF_SIGHT
         recipe = paper_methods.line_of_sight_recipe(problem, given_powers(problem.site))
-    else:
-        model, recipe = settings.model, MODELS[settings.model].learn(problem)
-    return {model: paper_methods.least_squares(problem, recipe, areas)}
+        return {LINE_OF_SIGHT: paper_methods.least_squares(problem, recipe, areas)}
+    row = MODELS[settings.model]
+    left_out = row.left_out(problem) if row.left_out else None
+    return {
+        settings.model: paper_methods.least_squares(problem, row.learn(problem), areas, left_out)
+    }
 
 
 def _from_optics(site: Site, powers_w: Floats) -> LightMap:

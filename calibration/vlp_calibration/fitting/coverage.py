@@ -21,6 +21,11 @@ _WIDEST_BUFFER_DROPS = 0.5  # a larger hole would hide whole lamps, as no lane's
 _POOL_DROPS = (0.05, 0.15)
 _POOL_GAPS = 0.75  # half the way to the next point of a square grid
 
+# Rows that follow each other this closely, in heights of the lamps, may share the errors of a pass.
+# It takes this many points to tell those from the floor's own.
+_DRIVEN_STEP_DROPS = 0.6
+_FEWEST_DRIVEN = 50
+
 
 class Spacing(NamedTuple):
     """Along a drive the next point is much closer than the next lane, and shares its errors.
@@ -42,6 +47,18 @@ def spacing_of(points_m: Floats, drop_m: float) -> Spacing:
     # The more the points crowd along their lanes, the longer the stretch that errs together.
     stretch_m = min(2 * across_m - to_next_m, _WIDEST_BUFFER_DROPS * drop_m)
     return Spacing(pool_m, max(across_m, stretch_m, pool_m))
+
+
+def distances_driven_m(points_m: Floats, spacing: Spacing, drop_m: float) -> Floats | None:
+    """From the first row to each, or None if the rows were plainly not taken on the move."""
+    steps_m = np.hypot(*np.diff(points_m, axis=0).T)
+    step_m = np.median(steps_m)
+    # An even grid of marks repeats its coordinates, as no robot does.
+    repeats = all(2 * len(np.unique(along_m)) <= len(points_m) for along_m in points_m.T)
+    marked = repeats and step_m > spacing.buffer_m / 2
+    if marked or len(points_m) < _FEWEST_DRIVEN or step_m > _DRIVEN_STEP_DROPS * drop_m:
+        return None
+    return np.append(0.0, steps_m.cumsum())
 
 
 def beyond_survey(points_m: Floats, grid: Grid, drop_m: float) -> Raster:

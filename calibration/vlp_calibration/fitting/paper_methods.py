@@ -43,11 +43,14 @@ class PaperFit(NamedTuple):
         return errors_m[rows]
 
 
-def least_squares(problem: Problem, recipe: Recipe, areas: Pools) -> PaperFit:
+def least_squares(
+    problem: Problem, recipe: Recipe, areas: Pools, left_out: Floats | None = None
+) -> PaperFit:
     """σ is `noise_sd`, or else the RMS miss: a median would be zero for readings at the floor."""
     site, survey = problem.site, problem.survey
     folds = list(by_folds(recipe, areas))
-    sd = np.sqrt(np.nanmean(fold_misses(folds, survey) ** 2, axis=0))
+    misses = fold_misses(folds, survey) if left_out is None else survey.rss - left_out
+    sd = np.sqrt(np.nanmean(misses**2, axis=0))
     sd = np.maximum(sd, _LEAST_SD * np.nanmax(survey.rss))
     if site.receiver.noise_sd:
         sd[:] = site.receiver.noise_sd

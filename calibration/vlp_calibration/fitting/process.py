@@ -7,7 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from vlp_calibration.fitting.beams import BeamFit, BeamLight
-from vlp_calibration.fitting.coverage import spacing_of
+from vlp_calibration.fitting.coverage import distances_driven_m, spacing_of
 from vlp_calibration.fitting.kernel import (
     Kernel,
     Places,
@@ -22,11 +22,6 @@ from vlp_calibration.fitting.pooling import Pools
 from vlp_calibration.fitting.tiles import Tile, cut_tiles
 from vlp_positioning.geometry import Floats
 from vlp_positioning.maps.raster import Indices
-
-# Rows that follow each other this closely, in heights of the lamps, may share the errors of a pass.
-# It takes this many points to tell those from the floor's own.
-_DRIVEN_STEP_DROPS = 0.6
-_FEWEST_DRIVEN = 50
 
 _LEEWAY_DROPS = 3.0  # a beam further away than this has fallen to 1%
 
@@ -51,14 +46,12 @@ class Process:
         self.spacing = spacing_of(points_m, beams.drop_m)
         self._pools = Pools(points_m, self.spacing.pool_m)
         self._points_m = self._pools.centres_m
-        steps_m = np.hypot(*np.diff(points_m, axis=0).T)
-        close = bool(np.median(steps_m) < _DRIVEN_STEP_DROPS * beams.drop_m)
-        self._driven = close and len(points_m) >= _FEWEST_DRIVEN
-        self._driven_m = np.append(0, steps_m.cumsum())[self._pools.first]
+        driven_m = distances_driven_m(points_m, self.spacing, beams.drop_m)
+        self._driven_m = None if driven_m is None else driven_m[self._pools.first]
         self._light = beams.at(self._points_m)
         self._residuals = _pooled(self._pools, residuals)
         self._tiles = cut_tiles(self._points_m)
-        self.kernel: Kernel = learn_kernel(self._samples_to_learn_from(), self._driven)
+        self.kernel: Kernel = learn_kernel(self._samples_to_learn_from(), driven_m is not None)
 
     def solve(
         self,
@@ -124,7 +117,7 @@ class Process:
     def _correlation(self, rows: Indices) -> Floats:
         points_m, drop_m = self._points_m[rows], self._beams.drop_m
         of_floor = correlations(points_m, points_m, drop_m)
-        if not self._driven:
+        if self._driven_m is None:
             return of_floor
         return np.concatenate([of_floor, pass_correlations(self._driven_m[rows], drop_m)])
 

@@ -59,9 +59,10 @@ class Trials:
 
 def rows_to_try(survey: Survey) -> Indices:
     """A place that an earlier map gave agrees with the light by construction, and is no test."""
-    rows = np.arange(len(survey))
-    if survey.located is not None and not survey.located.all():
-        rows = rows[~survey.located]
+    telling = np.isfinite(survey.rss).any(axis=1)
+    if survey.located is not None and (telling & ~survey.located).any():
+        telling &= ~survey.located
+    rows = np.flatnonzero(telling)
     return np.sort(np.random.default_rng(0).permutation(rows)[:_MOST_TRIALS])
 
 
@@ -91,7 +92,8 @@ def locate_left_out(
         found = [
             refine(model, seen, KNOWN_AS_SURVEYED, start_m, bounded=True) for start_m in starts_m
         ]
-        best = min(found, key=lambda each: each.cost_nats)
+        # In the dark every place fits alike, and the true one must not win for having been tried.
+        best = min(found[seen.visible < 2 :], key=lambda each: each.cost_nats)
         # The estimator has its own answer to a distant place that looks alike.
         near = best if math.dist(best.place_m, point_m) < light.drop_m else found[0]
         test = check_residuals(seen, near)

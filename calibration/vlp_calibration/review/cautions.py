@@ -16,8 +16,10 @@ _MOVED_DROPS = 0.15  # a real lamp's tilt or uneven lens moves its beam by up to
 
 _PLACES = 2500  # find a part of the floor to within a fiftieth of its side
 _SHARE_WORTH_SAYING = 0.05  # of the floor: less is a rim along the walls
+_MOST_SHARE_TO_NAME = 0.75  # past this, the surveyed part is the easier to name
+_TOUCHING_STEPS = 1.5  # so that diagonal neighbours belong to one part
 _ALIKE_WORTH_SAYING = 0.1  # of the points: fewer may have been entered in the wrong place
-_MOST_NAMED = 3
+_MOST_NAMED = 3  # lamps: more mean one mistake in all of them
 
 
 def lamps_in_a_row(light_map: LightMap) -> str | None:
@@ -53,16 +55,16 @@ def unsurveyed_part(site: Site, light_map: LightMap) -> str | None:
     unsurveyed = _beyond_survey_m(light, places_m) > _UNSURVEYED_DROPS * light.drop_m
     if unsurveyed.mean() < _SHARE_WORTH_SAYING:
         return None
-    tree = KDTree(places_m[unsurveyed])
-    _, part = connected_components(tree.sparse_distance_matrix(tree, 1.5 * step_m))
-    largest_m = tree.data[part == np.bincount(part).argmax()]
-    left, bottom = np.maximum(largest_m.min(axis=0) - step_m / 2, site.low_m)
-    right, top = np.minimum(largest_m.max(axis=0) + step_m / 2, site.high_m)
-    return (
-        f"{min(unsurveyed.mean(), 0.99):.0%} of the site is not surveyed, most of all within "
-        f"x = {left:z.1f} to {right:z.1f} and y = {bottom:z.1f} to {top:z.1f} m. "
-        "Fixes there will not be good: add points if the robot will go there."
-    )
+    if unsurveyed.mean() > _MOST_SHARE_TO_NAME:
+        nodes_m = light.sd.grid.nodes_m()
+        surveyed_m = nodes_m[_beyond_survey_m(light, nodes_m) == 0]
+        where = f"Most of the site is not surveyed: all but {_box_in_words(site, surveyed_m, 0.0)}"
+    else:
+        tree = KDTree(places_m[unsurveyed])
+        _, part = connected_components(tree.sparse_distance_matrix(tree, _TOUCHING_STEPS * step_m))
+        box = _box_in_words(site, tree.data[part == np.bincount(part).argmax()], step_m / 2)
+        where = f"{unsurveyed.mean():.0%} of the site is not surveyed, most of all within {box}"
+    return f"{where}. Fixes there will not be good: add points if the robot will go there."
 
 
 def moved_lamps(site: Site, light_map: LightMap) -> list[str]:
@@ -94,3 +96,9 @@ def _beyond_survey_m(light: Light, places_m: Floats) -> Floats:
         return np.zeros(len(places_m))
     beyond_m: Floats = raster.at(places_m)[:, 0]
     return beyond_m
+
+
+def _box_in_words(site: Site, places_m: Floats, margin_m: float) -> str:
+    left, bottom = np.maximum(places_m.min(axis=0) - margin_m, site.low_m)
+    right, top = np.minimum(places_m.max(axis=0) + margin_m, site.high_m)
+    return f"x = {left:z.1f} to {right:z.1f} and y = {bottom:z.1f} to {top:z.1f} m"

@@ -31,6 +31,18 @@ class ExpectedLight(Protocol):
 Recipe = Callable[[Indices], ExpectedLight]
 
 
+def from_nearest_others(points_m: Floats, values: Floats, k: int) -> Floats:
+    """Each point's values, as the inverse-distance mean of its k nearest others gives them."""
+    from scipy.spatial import KDTree
+
+    apart_m, nearest = KDTree(points_m).query(points_m, k + 1)
+    # A point need not come first among its own neighbours, if another lies on top of it.
+    apart_m[nearest == np.arange(len(points_m))[:, None]] = np.inf
+    weights = 1 / np.maximum(apart_m, 1e-100)
+    mean: Floats = np.einsum("nk,nkl->nl", weights, values[nearest]) / weights.sum(axis=1)[:, None]
+    return mean
+
+
 def filled(points_m: Floats, values: Floats, k: int = 3) -> Floats:
     """With each missing cell taken from the nearest points that have one, or else zero."""
     from scipy.spatial import KDTree
