@@ -50,10 +50,10 @@ def test_a_dense_drive_foretells_its_error_and_is_no_worse_than_a_sparse_one():
 
 
 def test_a_grid_is_tested_point_by_point_and_a_lane_by_stretches():
-    grid_m = World(OFFICE).survey(12, 8).points_m
+    grid_m = World(OFFICE).survey(10).points_m
     grid = spacing_of(grid_m, drop_m=2.6)
     assert distances_driven_m(grid_m, grid, drop_m=2.6) is None
-    assert max(grid) < 0.5
+    assert grid.buffer_m < 0.4
     assert spacing_of(lanes([1, 1.5, 2, 2.5], 0.05, seed=0).points_m, drop_m=2.6).buffer_m > 0.5
 
 

@@ -19,6 +19,7 @@ _WIDEST_BUFFER_DROPS = 0.5  # a larger hole would hide whole lamps, as no lane's
 # In heights of the lamps: points always see the same light within the first of these, and may
 # not within the second.
 _POOL_DROPS = (0.05, 0.15)
+_EVEN_GRID_GAPS = 0.85  # the way to the next point, in a grid twice as wide one way as the other
 _POOL_GAPS = 0.75  # half the way to the next point of a square grid
 
 # Rows that follow each other this closely, in heights of the lamps, may share the errors of a pass.
@@ -37,26 +38,28 @@ class Spacing(NamedTuple):
 
     pool_m: float
     buffer_m: float
+    is_grid: bool
 
 
 def spacing_of(points_m: Floats, drop_m: float) -> Spacing:
     gap_m = _Gaps(points_m).usual_radius_m(drop_m)
     to_next_m = float(np.median(KDTree(points_m).query(points_m, 2)[0][:, 1]))
     pool_m = float(np.clip(_POOL_GAPS * gap_m, *np.multiply(_POOL_DROPS, drop_m)))
+    # A grid of marks repeats its coordinates, as no robot does.
+    repeats = all(2 * len(np.unique(along_m)) <= len(points_m) for along_m in points_m.T)
+    if repeats and to_next_m > _EVEN_GRID_GAPS * gap_m:
+        return Spacing(pool_m, pool_m, is_grid=True)
     across_m = _GRID_SLACK * gap_m
     # The more the points crowd along their lanes, the longer the stretch that errs together.
     stretch_m = min(2 * across_m - to_next_m, _WIDEST_BUFFER_DROPS * drop_m)
-    return Spacing(pool_m, max(across_m, stretch_m, pool_m))
+    return Spacing(pool_m, max(across_m, stretch_m, pool_m), is_grid=False)
 
 
 def distances_driven_m(points_m: Floats, spacing: Spacing, drop_m: float) -> Floats | None:
     """From the first row to each, or None if the rows were plainly not taken on the move."""
     steps_m = np.hypot(*np.diff(points_m, axis=0).T)
-    step_m = np.median(steps_m)
-    # An even grid of marks repeats its coordinates, as no robot does.
-    repeats = all(2 * len(np.unique(along_m)) <= len(points_m) for along_m in points_m.T)
-    marked = repeats and step_m > spacing.buffer_m / 2
-    if marked or len(points_m) < _FEWEST_DRIVEN or step_m > _DRIVEN_STEP_DROPS * drop_m:
+    close = np.median(steps_m) < _DRIVEN_STEP_DROPS * drop_m
+    if spacing.is_grid or len(points_m) < _FEWEST_DRIVEN or not close:
         return None
     return np.append(0.0, steps_m.cumsum())
 
