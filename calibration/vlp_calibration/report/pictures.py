@@ -26,7 +26,7 @@ _PLAN_PIXELS = 600  # along the longer side: about what a picture has
 _INK, _GREY, _BLUE, _RED, _AMBER = "#1c2430", "#566171", "#1f6fb2", "#c62828", "#f6b40e"
 _HALO = [withStroke(linewidth=2.5, foreground="white")]
 # Free, unknown and occupied. It is drawn over the colours, so that walls show in every picture.
-_PLAN_COLOURS = ListedColormap(["#00000000", "#d9dde3e6", _GREY])
+_PLAN_COLOURS = ListedColormap(["#00000000", "#d9dde3", _GREY])
 # One scale for every report, in the colours of the verdict: blue is good, amber fair and red poor.
 _GOOD_CM, _FAIR_CM = (100 * GRADES_M[grade][0] for grade in ("good", "fair"))
 _ERROR_STEPS_CM = [0, 1, 2, 4, 8, _GOOD_CM, (_GOOD_CM + _FAIR_CM) / 2, _FAIR_CM, 2 * _FAIR_CM]

@@ -59,7 +59,7 @@ def plan_sheet(site: Site, ledger: Ledger) -> list[str]:
     comments = [
         f"{say_count(len(waiting_m), 'point')} to do in about {minutes}. Places are in metres.",
         *floor_plan(site, marks, *_SHEET_SIZE),
-        *floor_legend(site),
+        *["  ".join(floor_legend(site))] * (not site.is_rectangle),
     ]
     rows = [
         ",".join([str(number), *map(say_metres, stop.place_m), _state(stop)])
