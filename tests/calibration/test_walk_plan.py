@@ -32,6 +32,11 @@ def test_a_grid_is_walked_along_its_shorter_steps():
     assert sum(legs_m(plan.plan_grid(SITE, (2, 5)))) == pytest.approx(8 * 1.1 + 4.4)
 
 
+def test_round_steps_do_not_keep_a_long_row_from_the_walls():
+    places_m = np.array(plan.plan_usual(replace(SITE, x_m=(0.0, 60.0))))
+    assert places_m[:, 0].min() < 0.6 and places_m[:, 0].max() > 59.4
+
+
 def test_a_spacing_is_kept_exactly_and_centred():
     places_m = plan.plan_spacing(SITE, 2.0, margin_m=0.2)
     assert sorted({x_m for x_m, _ in places_m}) == [0.5, 2.5, 4.5]

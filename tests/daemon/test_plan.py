@@ -6,7 +6,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from tests.support.floors import L_SHAPE
+from tests.support.floors import L_SHAPE, warehouse
 from tests.support.processes import vlpd
 from tests.support.sites import paper_room, write_site
 from vlp_daemon.commands.firmware import firmware
@@ -64,6 +64,28 @@ def test_lamps_listed_as_one_led_are_shared_out_and_beating_is_foretold(tmp_path
     )
     assert "15 lamps on 8 frequencies" in said(printed)
     assert "they beat" in said(printed)
+
+
+@pytest.mark.parametrize("repeating", [False, True])
+def test_a_given_sharing_stays_unless_places_look_alike(tmp_path, capsys, repeating):
+    site = warehouse(7)
+    leds = np.array([(3 * x + y) % 8 for x, y in site.lamps_m[:, :2] // 3])
+    leds = leds if repeating else site.lamp_leds
+    given = [{"id": f"L{n}", "positions_m": site.lamps_m[leds == n].tolist()} for n in range(8)]
+    floor = {"x_m": site.x_m, "y_m": site.y_m}
+    plan(
+        write_site(
+            tmp_path,
+            site=floor,
+            receiver={"noise_sd": None, "fov_deg": None, "height_m": 0.2},
+            led=given,
+        ),
+        reflectance=0,
+    )
+    printed = capsys.readouterr().out
+    places_m = [led["positions_m"] for led in tomllib.loads(printed)["led"]]
+    assert (places_m != [led["positions_m"] for led in given]) == repeating
+    assert ("another frequency or LED" in said(printed)) == repeating
 
 
 def test_too_few_lamps_leave_blind_spots_that_are_drawn_and_named(capsys):

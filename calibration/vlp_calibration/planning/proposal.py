@@ -10,7 +10,7 @@ from vlp_calibration.planning.layout import Layout
 from vlp_calibration.planning.sharing import shared_leds
 from vlp_positioning.geometry import Floats, Led, Site
 
-_TOLERATED_SHARE = 0.01  # of the floor, blind or like another place, before more lamps are tried
+_TOLERATED_SHARE = 0.01  # of the floor, blind or like another place, before anything else is tried
 _MORE_LAMPS = (1.5, 2.0)  # times as many. They are taken if they halve that share
 _MOST_LAMPS_RETRIED = 100  # each try of more would take a long time
 
@@ -47,16 +47,15 @@ def propose(
 
 
 def _best_sharing(site: Site, lamps_m: Floats, frequencies: int, foretell: Foretell) -> Proposal:
-    """The site's own LEDs stay, unless sharing anew leaves fewer places that look alike."""
-    tried = []
+    """The site's own LEDs stay, unless sharing anew halves a large share of look-alikes."""
+    kept = None
     if own := _own_leds(site, lamps_m, frequencies):
-        kept = replace(site, leds=own)
-        tried.append(Proposal(kept, foretell(kept)))
-        if not (kept.shares_frequencies and tried[0].expected.alike.any()):
-            return tried[0]
+        kept = Proposal(replace(site, leds=own), foretell(replace(site, leds=own)))
+        if not kept.site.shares_frequencies or kept.expected.alike.mean() <= _TOLERATED_SHARE:
+            return kept
     shared = replace(site, leds=_like(site.leds, shared_leds(site, lamps_m, frequencies)))
-    tried.append(Proposal(shared, foretell(shared)))
-    return min(tried, key=lambda each: np.count_nonzero(each.expected.alike))
+    anew = Proposal(shared, foretell(shared))
+    return kept if kept and kept.expected.alike.sum() <= 2 * anew.expected.alike.sum() else anew
 
 
 def _own_leds(site: Site, lamps_m: Floats, frequencies: int) -> tuple[Led, ...]:

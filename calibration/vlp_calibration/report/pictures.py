@@ -122,7 +122,7 @@ def forecast(site: Site, expected: Forecast) -> bytes:
         (expected.blind, "x", _RED, "blind spot"),
     ):
         if places.any():
-            axes.plot(*expected.places_m[places].T, symbol, ms=2, color=colour, label=label)
+            axes.plot(*expected.places_m[places].T, symbol, ms=3, color=colour, label=label)
     _mark_leds(axes, site)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     return _png(figure)

@@ -20,6 +20,7 @@ WALKING_M_PER_S = 0.5
 
 #: Of the margin, kept from what a floor plan shows: a mapped wall is thicker than the real one.
 _PLAN_MARGIN_SHARE = 2 / 3
+_MOST_SLACK_M = 0.6  # that rounder steps may take from a row's length, and so add to the margins
 _WIDEST_GAP = 0.75  # in steps of the grid: a place further from every point gets one of its own
 _MARKS_PER_POINT = 30  # places tried for those
 
@@ -167,14 +168,16 @@ def _spans(site: Site, margin_m: float) -> list[tuple[float, float]]:
 
 def _steps_m(site: Site, margin_m: float, counts: tuple[int, int]) -> list[float]:
     return [
-        _round_step((high - low) / max(count - 1, 1))
+        _round_step(high - low, max(count - 1, 1))
         for (low, high), count in zip(_spans(site, margin_m), counts, strict=True)
     ]
 
 
-def _round_step(step_m: float) -> float:
+def _round_step(length_m: float, steps: int) -> float:
     """The next smaller step that is easy to find on a tape measure."""
-    unit_m = 0.05 if step_m >= 0.75 else 0.01 if step_m >= 0.1 else 0.001
+    step_m = length_m / steps
+    coarse = step_m >= 0.75 and steps * ((step_m + 1e-9) % 0.05) <= _MOST_SLACK_M
+    unit_m = 0.05 if coarse else 0.01 if step_m >= 0.1 else 0.001
     return math.floor(step_m / unit_m + 1e-9) * unit_m
 
 

@@ -175,10 +175,14 @@ def _summary(given: Site, planned: Site) -> Iterator[str]:
         which = f"{len(new_m)} of them are" if len(given.lamps_m) else "They are"
         origin = f"{which} proposed, at z = {new_m[0][2]:g} m."
     yield f"{planned.name}: {lamps_in_words(planned)}. {origin}"
-    before = {(place_m, led.frequency_hz) for led in given.leds for place_m in led.places_m}
-    after = {(place_m, led.frequency_hz) for led in planned.leds for place_m in led.places_m}
-    if retuned := sum(hz is not None for _, hz in before - after):
-        yield f"Lamps that get another frequency than the site file's: {retuned}."
+    now = {place_m: led for led in planned.leds for place_m in led.places_m}
+    changed = sum(
+        now[at_m].frequency_hz != led.frequency_hz if led.frequency_hz else now[at_m].id != led.id
+        for led in given.leds
+        for at_m in led.places_m
+    )
+    if changed:
+        yield f"Lamps that get another frequency or LED than in the site file: {changed}."
 
 
 def _caveats(site_file: SiteFile, planned: Site) -> Iterator[str]:
