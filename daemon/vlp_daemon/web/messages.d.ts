@@ -21,8 +21,10 @@ interface Scene {
   notice: string | null;
 }
 
-/** scene.py: at the centres of cells that fill the site, row by row from the lowest y. */
+/** scene.py: at the centres of cells that fill an area, row by row from the lowest y. */
 interface LayerValues {
+  low: Point;
+  high: Point;
   columns: number;
   rows: number;
   values: (number | null)[];

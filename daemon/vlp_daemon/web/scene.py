@@ -63,16 +63,19 @@ class Scene:
         light_map, site = self.light_map, self.site_file.site
         if light_map is None or (led_id is not None and led_id not in light_map.led_ids):
             return None
-        span_m = site.high_m - site.low_m
+        mapped = light_map.predicted_error.grid  # Beyond it, a look-up only repeats the edge.
+        low_m, high_m = np.maximum(site.low_m, mapped.low_m), np.minimum(site.high_m, mapped.high_m)
+        span_m = np.maximum(high_m - low_m, _FINEST_CELL_M)
         cell_m = max(math.sqrt(span_m.prod() / _MOST_CELLS), _FINEST_CELL_M)
         columns, rows = (math.ceil(side_m / cell_m) for side_m in span_m)
         shares = np.meshgrid(*((np.arange(count) + 0.5) / count for count in (columns, rows)))
-        centres_m = site.low_m + np.stack(shares, axis=-1).reshape(-1, 2) * span_m
+        centres_m = low_m + np.stack(shares, axis=-1).reshape(-1, 2) * span_m
         if led_id is None:
             values = light_map.expected_error_m(centres_m)
         else:
             values = light_map.reordered((led_id,)).expected_rss(centres_m)[:, 0]
-        return {"columns": columns, "rows": rows, "values": _in_three_figures(values)}
+        area = {"low": low_m.tolist(), "high": (low_m + span_m).tolist()}
+        return area | {"columns": columns, "rows": rows, "values": _in_three_figures(values)}
 
     @cached_property
     def walls_png(self) -> bytes | None:

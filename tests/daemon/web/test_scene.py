@@ -13,6 +13,7 @@ from vlp_daemon.site.file import load_site
 from vlp_daemon.web.scene import Scene
 from vlp_positioning.floor import FloorPlan, Occupancy
 from vlp_simulation.room import Room
+from vlp_simulation.rooms import paper_site
 
 BUILDING = Path(__file__).parents[2] / "fixtures/site-v1-building.toml"
 
@@ -46,14 +47,17 @@ def test_a_huge_floor_plan_is_shrunk_without_losing_a_thin_wall():
     assert walls.shape == (2, 3000) and np.flatnonzero(walls[0]).tolist() == [1500]
 
 
-def test_a_layer_holds_each_lamps_true_light_at_its_place(tmp_path):
-    site_file = load_site(write_site(tmp_path))
+def test_a_layer_holds_each_lamps_true_light_and_ends_where_the_map_does(tmp_path):
+    site_file = load_site(write_site(tmp_path, site={"x_m": [-2.5, 100]}))
     site = site_file.site
     scene = Scene(site_file, fit(site, grid_survey(per_side=5), site_file.settings))
-    truth = Room(site).mean_rss([(-1.0, 1.5)])[0]
+    truth = Room(paper_site()).mean_rss([(-1.0, 1.5)])[0]
     for led_id, rss in zip(site.led_ids, truth, strict=True):
         layer = scene.layer(led_id)
         cells = np.reshape(layer["values"], (layer["rows"], layer["columns"]))
-        assert cells[layer["rows"] * 8 // 10, layer["columns"] * 3 // 10] == pytest.approx(rss, 0.1)
-    assert 0.005 < np.median(scene.layer(None)["values"]) < 0.1
+        shares = np.subtract((-1.0, 1.5), layer["low"]) / np.subtract(layer["high"], layer["low"])
+        column, row = (shares * cells.shape[::-1]).astype(int)
+        assert cells[row, column] == pytest.approx(rss, 0.1)
+        assert layer["low"] == [-2.5, -2.5] and layer["high"][0] < 10
+    assert 0.005 < np.median(scene.layer(None)["values"]) < 0.2
     assert scene.layer("L9") is None and Scene(site_file).layer(None) is None

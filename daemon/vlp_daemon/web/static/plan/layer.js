@@ -29,10 +29,11 @@ export class Layer {
    * @param {string | null} lamp
    * @param {LayerValues} cells
    */
-  constructor(scene, lamp, { columns, rows, values }) {
+  constructor(scene, lamp, { low, high, columns, rows, values }) {
     const most = values.reduce((/** @type {number} */ top, each) => Math.max(top, each ?? 0), 0);
     const scale = 100 / (lamp === null ? 1 : most || 1);
     this.scene = scene;
+    this.area = { low, high };
     this.columns = columns;
     this.rows = rows;
     this.values = values.map((value) => (value === null ? Infinity : value * scale));
@@ -47,9 +48,10 @@ export class Layer {
 
   /** @param {import("./pen.js").Pen} pen */
   draw(pen) {
-    const { low, high } = this.scene;
+    const { low, high } = this.area;
     const [left, top] = pen.view.toScreen([low[0], high[1]]);
     const [right, bottom] = pen.view.toScreen([high[0], low[1]]);
+    pen.paint(pen.pathThrough(this.scene.outline, true), { fill: "page" });
     pen.context.drawImage(this.#picture(), left, top, right - left, bottom - top);
   }
 
@@ -89,8 +91,11 @@ export class Layer {
     for (let x = first(low[0]); x < high[0]; x += stepM) {
       for (let y = first(low[1]); y < high[1]; y += stepM) {
         const [value, at] = [this.#valueAt(x, y), view.toScreen([x, y])];
-        if (value === undefined || !pen.isFree(at, ...NUMBER_SIZE)) continue;
-        if (!pen.isWithin(outline, at, ...NUMBER_SIZE)) continue;
+        if (!pen.isFree(at, ...NUMBER_SIZE) || !pen.isWithin(outline, at, ...NUMBER_SIZE)) continue;
+        if (value === undefined) {
+          pen.write(at, "no map", { ink: "muted", size: 11 });
+          continue;
+        }
         const number = value.toFixed(value < 9.95 && this.shade === "error" ? 1 : 0);
         const text = value === Infinity ? "no fix" : number + this.unit;
         pen.write(at, text, {
@@ -107,7 +112,7 @@ export class Layer {
    * @param {number} y
    */
   #valueAt(x, y) {
-    const { low, high } = this.scene;
+    const { low, high } = this.area;
     const column = Math.floor(((x - low[0]) / (high[0] - low[0])) * this.columns);
     const row = Math.floor(((y - low[1]) / (high[1] - low[1])) * this.rows);
     const inside = column >= 0 && column < this.columns && row >= 0 && row < this.rows;
