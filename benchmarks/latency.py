@@ -192,14 +192,16 @@ class Lanes:
 def drive_both(routes, lanes, rate_hz):
     """Each daemon's latencies, and how many of the last one's poses were fused."""
     times_ms, fused, began_s = defaultdict(list), [], time.monotonic()
-    for tick in range(round(DRIVE_S * rate_hz)):
-        for turn, (name, route) in enumerate(routes.items()):
-            time.sleep(max(began_s + (tick + turn / 2) / rate_hz - time.monotonic(), 0))
+    while (driven_s := time.monotonic() - began_s) < DRIVE_S:
+        for name, route in routes.items():
+            due_s = time.monotonic() + 1 / rate_hz / len(routes)
             latency_ms = route.latency_ms(lanes.rss())
-            if tick >= WARM_UP_S * rate_hz:
+            if driven_s >= WARM_UP_S:
                 times_ms[f"{name}, at {rate_hz} Hz"].append(latency_ms)
-        fused.append(json.loads(route.newest_pose)["odom"] is not None)
-    return times_ms, np.mean(fused[round(WARM_UP_S * rate_hz) :])
+            time.sleep(max(due_s - time.monotonic(), 0))
+        if driven_s >= WARM_UP_S:
+            fused.append(json.loads(route.newest_pose)["odom"] is not None)
+    return times_ms, np.mean(fused)
 
 
 def measure_odometry(site_file, _drive, broker, processes):
