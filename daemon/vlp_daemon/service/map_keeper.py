@@ -1,9 +1,12 @@
 """Keeps the daemon's map current, in the background so that no frame waits for the disk."""
 
+import gc
 import queue
+import time
 from dataclasses import dataclass, replace
 
 from vlp_calibration import store
+from vlp_daemon.boards.intake import TICK_S
 from vlp_daemon.locator import Locator
 from vlp_daemon.logs import log
 from vlp_daemon.site.file import SiteFile, load_site
@@ -31,6 +34,7 @@ class MapKeeper:
         self.holding = Holding(site_file)
         self._requests = requests
         self._surveys_seen = self._surveys_stamp()
+        gc.freeze()  # The libraries stay, so a collection need not hold frames up to visit them.
         self._load(site_file)
         start_thread("map", self._keep)
 
@@ -64,6 +68,8 @@ class MapKeeper:
             )
         else:
             self._load(new)
+            time.sleep(2 * TICK_S)  # Until the loop has let go of the old map.
+            gc.collect()  # Its caches refer to their owners, so nothing else would free it soon.
 
     def _load(self, site_file: SiteFile) -> None:
         try:
