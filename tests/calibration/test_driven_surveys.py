@@ -12,7 +12,7 @@ from vlp_calibration.fitting import fit
 from vlp_calibration.fitting.coverage import distances_driven_m, spacing_of
 from vlp_calibration.tables import read_survey, read_table
 from vlp_daemon.site.file import load_site
-from vlp_positioning import Survey
+from vlp_positioning import Settings, Survey
 from vlp_positioning.scoring import score
 
 OFFICE = office_site()
@@ -94,3 +94,12 @@ def test_the_arenas_ellipse_is_not_too_wide(data):
     table = read_table(data / "arena/drive-1.csv", site)
     fixes = drive(site, light_map, table.rss, range(len(table.rss)))[0]
     assert 0.90 <= score(fixes, table.points_m).coverage95 <= 0.99
+
+
+@pytest.mark.parametrize("model", ["auto", "knn"])
+def test_a_robot_that_hardly_moved_gives_a_map_that_is_good_nowhere_else(model):
+    world = World(OFFICE)
+    points_m = np.random.default_rng(0).uniform(1.96, 2.04, (14, 2))
+    light_map = fit(OFFICE, Survey.of(points_m, world.read(points_m)), Settings(model=model))
+    away_m = np.random.default_rng(1).uniform((3.5, 0.5), (5.5, 3.5), (10, 2))
+    assert scored(light_map, Survey.of(away_m, world.read(away_m))).good == 0

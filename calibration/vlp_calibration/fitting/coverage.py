@@ -16,6 +16,7 @@ _WIDEST_GAP_REACHES = 2.0  # scattered points leave gaps this wide by chance
 
 _GRID_SLACK = 1.3  # times a gap's radius: just short of the next point of a square grid
 _WIDEST_BUFFER_DROPS = 0.5  # a larger hole would hide whole lamps, as no lane's gap does
+_MOST_OF_SURVEY = 0.25  # of its length, so that even a huddle of points leaves some to test on
 # In heights of the lamps: points always see the same light within the first of these, and may
 # not within the second.
 _POOL_DROPS = (0.05, 0.15)
@@ -45,6 +46,8 @@ def spacing_of(points_m: Floats, drop_m: float) -> Spacing:
     gap_m = _Gaps(points_m).usual_radius_m(drop_m)
     to_next_m = float(np.median(KDTree(points_m).query(points_m, 2)[0][:, 1]))
     pool_m = float(np.clip(_POOL_GAPS * gap_m, *np.multiply(_POOL_DROPS, drop_m)))
+    widest_m = _MOST_OF_SURVEY * float(np.ptp(points_m, axis=0).max())
+    pool_m = min(pool_m, widest_m)
     # A grid of marks repeats its coordinates, as no robot does.
     repeats = all(2 * len(np.unique(along_m)) <= len(points_m) for along_m in points_m.T)
     if repeats and to_next_m > _EVEN_GRID_GAPS * gap_m:
@@ -52,7 +55,7 @@ def spacing_of(points_m: Floats, drop_m: float) -> Spacing:
     across_m = _GRID_SLACK * gap_m
     # The more the points crowd along their lanes, the longer the stretch that errs together.
     stretch_m = min(2 * across_m - to_next_m, _WIDEST_BUFFER_DROPS * drop_m)
-    return Spacing(pool_m, max(across_m, stretch_m, pool_m), is_grid=False)
+    return Spacing(pool_m, min(max(across_m, stretch_m, pool_m), widest_m), is_grid=False)
 
 
 def distances_driven_m(points_m: Floats, spacing: Spacing, drop_m: float) -> Floats | None:
