@@ -225,7 +225,7 @@ class Fusion:
             heading_rad = cmath.phase(track.filter.direction)
             doubt_rad2 = self._heading_check.doubt_rad2(track.waypoint.heading_rad)
             heading_var_rad2 = track.filter.heading_var_rad2 + doubt_rad2
-        origin_m = track.filter.origin_m
+        origin_m = track.origin_m()
         return Fix(
             "degraded" if quality == "none" else quality,
             (origin_m.real, origin_m.imag),

@@ -85,6 +85,16 @@ def test_a_photodiode_off_centre_is_learned():
     assert_sound(DRIVE.judge(poses, slice(300, None)))
 
 
+def test_a_mount_that_is_as_given_is_not_moved_by_the_maps_error():
+    """Gentle bends show little of the mount, so its estimate is mostly the map's error."""
+    turn_rad = np.cumsum(0.02 * np.sin(np.arange(200) / 15))
+    path_m = np.cumsum(0.1 * np.exp(1j * turn_rad))
+    truth = np.column_stack([path_m.real, path_m.imag, turn_rad])
+    drive = Drive.of(np.arange(200) / RATE_HZ, truth)
+    fixes = [made_up_fixes(truth[:, :2], seed=seed) for seed in range(4)]
+    assert np.mean([drive.judge(fuse(drive, each)).median_m for each in fixes]) < 0.025
+
+
 def test_the_pose_is_of_the_robots_origin():
     mount_m = (0.4, 0.1)
     fixes = made_up_fixes(DRIVE.photodiode_m(mount_m))

@@ -93,6 +93,15 @@ class FusedTrack:
         """One of the filter's covariances, with the map's error that the filter cannot see."""
         return self._footprint.added_to(filtered_m2.widened(self._variance.factor), self._drop_m)
 
+    def origin_m(self) -> complex:
+        """Most mounts are as the site file gives them, and a learned one is never exact. So it is
+        used only so far as it has proved to differ."""
+        origin_m, given_m = self.filter.origin_m, self._given_mount_m
+        if self.state is not FusionState.FUSING:
+            return origin_m
+        learned_m = (self.filter.mount_m(0) - given_m) * self.filter.direction
+        return origin_m + self.filter.chance_of_mount(given_m) * learned_m
+
     def origin_cov_m2(self) -> Ellipse:
         cov_m2 = self.covariance(self.filter.origin_cov_m2)
         if self.state is not FusionState.FUSING:
@@ -110,7 +119,7 @@ class FusedTrack:
     def odom(self) -> tuple[float, float, float]:
         """The x, y and heading of the odometry's frame in the site."""
         turn = self.filter.direction * cmath.rect(1, -self.waypoint.heading_rad)
-        place_m = self.filter.origin_m - turn / abs(turn) * self.waypoint.place_m
+        place_m = self.origin_m() - turn / abs(turn) * self.waypoint.place_m
         return place_m.real, place_m.imag, cmath.phase(turn)
 
     def miss(self, fix: BoardFix) -> Miss:

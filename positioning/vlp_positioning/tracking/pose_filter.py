@@ -109,6 +109,21 @@ class PoseFilter:
         """Forward + i × left of the origin. It needs the heading."""
         return self._read(self._layout.levers[board]) / self.direction
 
+    def chance_of_mount(self, mount_m: complex) -> float:
+        """That the first photodiode is just where it was said to be, and not merely near there.
+
+        The odds were even before the robot turned. They grow as the estimate narrows around that
+        place (the Savage-Dickey ratio).
+        """
+        lever = self._layout.levers[0]
+        var_m2 = (self._cov.item(lever, lever) + self._cov.item(lever + 1, lever + 1)) / 2
+        odds = (
+            _MOUNT_SD_M**2
+            / var_m2
+            * math.exp(-(abs(self.mount_m(0) - mount_m) ** 2) / (2 * var_m2))
+        )
+        return odds / (1 + odds)
+
     def calibration(self) -> Calibration:
         """What has been learned, for a filter that starts afresh. It needs the heading."""
         direction, lever = self.direction, self._layout.levers[0]
