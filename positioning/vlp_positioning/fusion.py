@@ -13,7 +13,7 @@ from vlp_positioning.geometry import Pair
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.tracker import Tracker
 from vlp_positioning.tracking.diagnosis import HeadingCheck, PathCheck
-from vlp_positioning.tracking.fused_track import BoardFix, FusedTrack, FusionState
+from vlp_positioning.tracking.fused_track import REACHING, BoardFix, FusedTrack, FusionState
 from vlp_positioning.tracking.limits import LEAST_NOISE_SHARE, TOP_SPEED_M_S
 from vlp_positioning.tracking.odometry import Odometry
 from vlp_positioning.tracking.odometry_log import OdometryLog, Waypoint
@@ -25,6 +25,7 @@ _MOST_SETTLED_AT_ONCE = 8  # A backlog is worked off over several calls, so that
 _MOST_WAITING = 1000  # A second of frames from the fastest board.
 _MOST_NOISE_SHARE = 0.9  # Some of a fix's error is always the map's.
 _SHIFT_PER_TILT = 0.5  # A fix's shift, in heights of the lamps, for each radian of unknown tilt.
+_ANYWHERE_M2 = Ellipse(1e8, 0.0, 1e8)  # For a prediction that gives only the tilt.
 _SWERVE_CHI2 = 6.0  # Past the 95% ellipse, a guess at odometry that is late has probably failed.
 
 
@@ -86,11 +87,14 @@ class Fusion:
         tilt = 0j
         if track.state is FusionState.FUSING:
             tilt = track.waypoint.tilt * cmath.rect(1, cmath.phase(track.filter.direction))
+        if not (track.anchored or tilt):
+            return None
         normal = tilt.real, tilt.imag, math.sqrt(max(1 - abs(tilt) ** 2, 0.0))
-        return [
-            Prediction((place_m.real, place_m.imag), track.covariance(cov_m2).rows(), normal)
-            for place_m, cov_m2 in map(track.filter.photodiode, range(len(self._mounts_m)))
-        ]
+        predictions = []
+        for place_m, filtered_m2 in map(track.filter.photodiode, range(len(self._mounts_m))):
+            cov_m2 = track.covariance(filtered_m2) if track.anchored else _ANYWHERE_M2
+            predictions.append(Prediction((place_m.real, place_m.imag), cov_m2.rows(), normal))
+        return predictions
 
     def update(
         self, fix: Fix, time_s: float, board_fixes: Sequence[Fix | None] | None = None
@@ -203,17 +207,17 @@ class Fusion:
         return fixes
 
     def _pose(self, track: FusedTrack, fix: Fix) -> Fix:
-        cov_m2, quality = track.origin_cov_m2(), fix.quality
-        if (miss_m := track.refused_m) is not None:
+        cov_m2, quality = track.origin_cov_m2(), "degraded" if track.refused else fix.quality
+        if quality != "good":
             # Either sensor may be the one that is wrong, so the ellipse has to reach the fix.
-            cov_m2, quality = cov_m2.stretched(miss_m.real, miss_m.imag, 0.5), "degraded"
+            cov_m2 = cov_m2.stretched(track.miss_m.real, track.miss_m.imag, REACHING)
         return self._described(track, fix, quality, cov_m2, coasting=False)
 
     def _coast(self, track: FusedTrack, fix: Fix) -> Fix:
         cov_m2 = track.origin_cov_m2()
         # The ellipse shrinks again when the robot turns back, but a pose must not come and go.
         self._coasted_out |= _SIGMAS_95 * cov_m2.longest_sd() >= self._coast_m
-        if self._coasted_out or track.refused_m is not None:
+        if self._coasted_out or track.refused:
             return fix
         return self._described(track, fix, "degraded", cov_m2, coasting=True)
 

@@ -1,5 +1,7 @@
 """The estimator and fusion together, on real drives and in a simulated office."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -13,7 +15,9 @@ from tests.support.simulated_drives import (
     rocking_rad,
     tilted_poses,
 )
-from tests.support.worlds import World, fitted, office_site
+from tests.support.worlds import World, cell_centres_m, fitted, office_site
+from vlp_calibration.fitting import fit
+from vlp_positioning import Led, Survey
 from vlp_simulation.paths import Route
 
 
@@ -93,6 +97,34 @@ def test_the_wheels_settle_places_that_look_alike():
     rss[80:, -1] = np.nan  # The one lamp that told the sides apart.
     _, poses = locate_and_fuse(site, fitted(site, 8), drive.times_s, rss, drive.messages())
     assert drive.judge(poses, slice(80, None)).p90_m < 0.1
+
+
+def test_in_one_of_two_like_rooms_no_pose_is_good_until_the_robot_meets_their_difference():
+    """The rooms are 30 m apart. Only one has a narrow spotlight, at its far end."""
+    world, apart_m = World(SITE), np.array([30.0, 0.0, 0.0])
+    leds = tuple(
+        Led(led.id, positions_m=(led.position_m, tuple(led.position_m + apart_m)))
+        for led in SITE.leds
+    )
+    site = replace(SITE, x_m=(0.0, 36.0), leds=leds)
+
+    def read(points_m, spotlit):
+        spot = 100 * np.exp(-np.square(points_m - (5.5, 2.0)).sum(axis=1) / 1.5)
+        return world.read(points_m) + np.outer(spotlit * spot, np.arange(len(leds)) == 0)
+
+    points_m = cell_centres_m(SITE, 9, 6)
+    rss = np.vstack([read(points_m, False), read(points_m, True)])
+    light_map = fit(site, Survey.of(np.vstack([points_m, points_m + apart_m[:2]]), rss))
+    in_room = np.linspace((0.8, 2.0, 0.0), (5.4, 2.0, 0.0), 100)
+    for spotlit in False, True:
+        drive = Drive.of(np.arange(100) / 10, in_room + spotlit * apart_m)
+        frames = read(in_room[:, :2], spotlit)
+        _, poses = locate_and_fuse(site, light_map, drive.times_s, frames, drive.messages())
+        alike, told_apart = drive.judge(poses, slice(25)), drive.judge(poses, slice(90, None))
+        assert (alike.good, alike.coverage95) == (0, 1)
+        assert told_apart.good == 10
+        assert told_apart.p90_m < 0.1
+        assert misleading(poses, drive.truth) == 0
 
 
 def test_a_carried_robot_is_found_by_light_and_then_gets_its_heading_again():

@@ -19,8 +19,12 @@ _LOST_VAR_RAD2 = 0.45**2  # Well beyond that, so that a heading does not come an
 _SCALE_SIGMAS = 3.5  # Further than this, the wheels are not telling how the robot moves.
 _PROOF_M = 0.25  # Wheels that were wrong must be right for this far before they count again.
 
+# In heights of the lamps. An ellipse is stretched to reach places that look alike.
+_SHARP_DROPS = 0.17  # A standard deviation under this reaches no other place.
+_FURTHEST_MISS_DROPS = 2.0  # A fix further off is under other lamps, however wide its ellipse.
+
 _MOUNT_PROOF_M = 1.5  # More than a bend.
-_REACHING = 0.25  # A covariance with this much of a shift's square holds it in its 95% ellipse.
+REACHING = 0.25  # A covariance with this much of a shift's square holds it in its 95% ellipse.
 _LARGEST_LEAN_DROPS = 0.03  # The shift that a mount 3° off level makes, in heights of the lamps,
 _LEAN_SPREAD = 0.4  # and by what share of itself that differs from place to place.
 
@@ -65,8 +69,12 @@ class Miss(NamedTuple):
 
 
 class FusedTrack:
-    """`waypoint` is the odometry that it has reached. `refused_m` is how far the last fixes lay
-    from the track if they were refused, and None if they were taken."""
+    """`waypoint` is the odometry that it has reached. `miss_m` is how far the last fixes lay from
+    the track, and `refused` whether they were too far to take.
+
+    It is `anchored` once it has had a fix that names one place. Until then it may lie between
+    places that look alike, and must not be used to choose among them.
+    """
 
     state: FusionState
     filter: PoseFilter
@@ -77,7 +85,7 @@ class FusedTrack:
         self, mounts_m: tuple[complex, ...], drop_m: float, at: Waypoint, fixes: Sequence[BoardFix]
     ) -> None:
         self.waypoint = at
-        self.refused_m: complex | None = None
+        self.miss_m, self.refused, self.anchored = 0j, False, False
         self._known, self._drop_m = Calibration(mounts_m), drop_m
         self._given_mount_m = self._proven_mount_m = mounts_m[0]
         self._variance = VarianceFactor()
@@ -110,7 +118,7 @@ class FusedTrack:
         # Wheels that are wrong in a bend look like a mount that is off centre. So the ellipse
         # reaches back to the old mount, until further driving has borne out the new one.
         unproven_m = (mount_m - self._proven_mount_m) * direction
-        cov_m2 = cov_m2.stretched(unproven_m.real, unproven_m.imag, _REACHING)
+        cov_m2 = cov_m2.stretched(unproven_m.real, unproven_m.imag, REACHING)
         # A mount that seems off centre may be off level, which shifts some places more than others.
         lean_m, largest_m = mount_m - self._given_mount_m, _LARGEST_LEAN_DROPS * self._drop_m
         lean_m *= direction * largest_m / max(abs(lean_m), largest_m)
@@ -126,6 +134,8 @@ class FusedTrack:
         place_m, predicted_m2 = self.filter.photodiode(fix.board)
         by_m = fix.place_m - place_m
         chi2 = _chi2(by_m, predicted_m2.plus(fix.map_m2).plus(fix.noise_m2))
+        if abs(by_m) > _FURTHEST_MISS_DROPS * self._drop_m:
+            chi2 = math.inf
         return Miss(chi2, by_m, fix, predicted_m2)
 
     def predict(self, motion: Motion, waypoint: Waypoint) -> None:
@@ -146,6 +156,7 @@ class FusedTrack:
         """Takes the fixes of one frame, at the time of `waypoint`."""
         misses = [self.miss(fix) for fix in fixes]
         least = min(misses, key=lambda each: each.chi2)
+        self.miss_m = least.by_m
         agreeing = [each.fix for each in misses if each.chi2 <= _OUTLIER_CHI2]
         if self.state is FusionState.ADRIFT:
             self._restart(fixes)
@@ -192,7 +203,7 @@ class FusedTrack:
         if lasting and self._refusals >= _REFUSALS_TO_BELIEVE:
             self._give_way(miss_m, fixes)
         else:
-            self.refused_m = miss_m
+            self.refused = True
 
     def _give_way(self, miss_m: complex, fixes: Sequence[BoardFix]) -> None:
         """The robot is where the light says. After a slip its heading is roughly what it was."""
@@ -225,19 +236,22 @@ class FusedTrack:
 
     def _forget_place(self, fix: BoardFix) -> None:
         self.filter.forget_place()
+        self.miss_m, self.anchored = 0j, False
         self._footprint = Footprint(fix.place_m, 0.0, fix.map_m2)
         self._variance = VarianceFactor(self._variance.factor)
         self._mean_miss_m = 0j
         self._fixed_at_m, self._map_var_m2 = -math.inf, fix.map_m2.trace()
 
     def _take(self, fixes: Sequence[BoardFix]) -> None:
-        self._renew_map_error(min(fixes, key=lambda each: each.map_m2.trace()))
+        sharpest = min(fixes, key=lambda each: each.map_m2.trace())
+        self._renew_map_error(sharpest)
         for fix in fixes:
             # The filter keeps one size of map error, so what a board has beyond that goes as noise.
             extra_m2 = (fix.map_m2.trace() - self._map_var_m2) / 2
             self.filter.update(fix.board, fix.place_m, fix.noise_m2.widened(plus=extra_m2))
         self._fixed_s, self._refusals = self.waypoint.time_s, 0
-        self.refused_m = None
+        self.refused = False
+        self.anchored |= sharpest.map_m2.longest_sd() < _SHARP_DROPS * self._drop_m
         if self.state is not FusionState.FUSING:
             self._look_for_heading(fixes)
 
