@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.errors import InputError
-from vlp_positioning.fix import Fix, Prediction, Quality
+from vlp_positioning.fix import Fix, Prediction
 from vlp_positioning.geometry import Pair
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.tracker import Tracker
@@ -17,6 +17,7 @@ from vlp_positioning.tracking.fused_track import REACHING, BoardFix, FusedTrack,
 from vlp_positioning.tracking.limits import LEAST_NOISE_SHARE, TOP_SPEED_M_S
 from vlp_positioning.tracking.odometry import Odometry
 from vlp_positioning.tracking.odometry_log import OdometryLog, Waypoint
+from vlp_positioning.tracking.tilt import TiltShifts
 
 COAST_M = 0.5
 _SIGMAS_95 = math.sqrt(-2 * math.log(0.05))  # The half axes of a 95% ellipse.
@@ -24,7 +25,6 @@ _LATEST_S = 0.8  # Odometry at 5 Hz that is 0.5 s late has come by then.
 _MOST_SETTLED_AT_ONCE = 8  # A backlog is worked off over several calls, so that no frame waits.
 _MOST_WAITING = 1000  # A second of frames from the fastest board.
 _MOST_NOISE_SHARE = 0.9  # Some of a fix's error is always the map's.
-_SHIFT_PER_TILT = 0.5  # A fix's shift, in heights of the lamps, for each radian of unknown tilt.
 _ANYWHERE_M2 = Ellipse(1e8, 0.0, 1e8)  # For a prediction that gives only the tilt.
 _SWERVE_CHI2 = 6.0  # Past the 95% ellipse, a guess at odometry that is late has probably failed.
 
@@ -50,6 +50,7 @@ class Fusion:
         coast_m: float = COAST_M,
     ) -> None:
         self._drop_m = light_map.light.drop_m
+        self._tilt_shifts = TiltShifts(light_map.light)
         self._map_can_tilt = light_map.light.beams is not None and light_map.paper is None
         self._mounts_m = tuple(complex(*offset_m) for offset_m in offsets_m)
         self._window_s, self._coast_m = window_s, coast_m
@@ -90,11 +91,12 @@ class Fusion:
         if not (track.anchored or tilt):
             return None
         normal = tilt.real, tilt.imag, math.sqrt(max(1 - abs(tilt) ** 2, 0.0))
-        predictions = []
-        for place_m, filtered_m2 in map(track.filter.photodiode, range(len(self._mounts_m))):
-            cov_m2 = track.covariance(filtered_m2) if track.anchored else _ANYWHERE_M2
-            predictions.append(Prediction((place_m.real, place_m.imag), cov_m2.rows(), normal))
-        return predictions
+        return [
+            Prediction(
+                (at_m.real, at_m.imag), (cov_m2 if track.anchored else _ANYWHERE_M2).rows(), normal
+            )
+            for at_m, cov_m2 in map(track.photodiode, range(len(self._mounts_m)))
+        ]
 
     def update(
         self, fix: Fix, time_s: float, board_fixes: Sequence[Fix | None] | None = None
@@ -104,8 +106,8 @@ class Fusion:
             self._advance(time_s)
         waypoint, track = self._waypoint, self._ahead
         self._waypoint = self._ahead = None
-        tilt_var_m2 = self._tilt_var_m2(waypoint, track) if waypoint else 0.0
-        fixes = self._split(fix, board_fixes, tilt_var_m2)
+        tilt_var_rad2 = self._untold_tilt_var_rad2(waypoint, track) if waypoint else 0.0
+        fixes = self._split(board_fixes or [fix], tilt_var_rad2)
         if waypoint and not (waypoint.guessed or self._waiting):
             track = self._track = self._followed(track, waypoint, fixes)
         else:
@@ -120,12 +122,13 @@ class Fusion:
                 return self._pose(track, fix)
         elif track and track.state is not FusionState.RECOVERING:
             return self._coast(track, fix)
-        if tilt_var_m2 and fix.cov_m2:
-            fix = replace(fix, cov_m2=Ellipse.of(fix.cov_m2).widened(plus=tilt_var_m2).rows())
+        if tilt_var_rad2 and fixes and fix.cov_m2:
+            cov_m2 = Ellipse.of(fix.cov_m2).plus(fixes[0].tilt_shift.cov_m2(tilt_var_rad2))
+            fix = replace(fix, cov_m2=cov_m2.rows())
         pose = self._by_light.update(fix, time_s)
         # Only the guess has failed, so the odometry's frame is still where it was.
         guess_failed = waypoint and waypoint.guessed and pose.position_m
-        return replace(pose, odom=self._odom()) if guess_failed else pose
+        return replace(pose, odom=self._settled_odom()) if guess_failed else pose
 
     def _advance(self, time_s: float) -> None:
         """Makes `_ahead`: a copy of the track, at the time of this frame."""
@@ -146,7 +149,8 @@ class Fusion:
             time_s, fixes = self._waiting[0]
             waypoint, overdue = self._log.at(time_s), self._time_s - time_s > _LATEST_S
             if waypoint and (not waypoint.guessed or (overdue and self._log.has_passed(time_s))):
-                fixes = [each.widened(waypoint.place_var_m2) for each in fixes]
+                unseen_m2 = waypoint.place_var_m2
+                fixes = [f._replace(noise_m2=f.noise_m2.widened(plus=unseen_m2)) for f in fixes]
                 self._track = self._followed(self._moved_to(waypoint), waypoint, fixes)
             elif not overdue:
                 return
@@ -176,20 +180,16 @@ class Fusion:
         track.update(fixes)
         return track
 
-    def _tilt_var_m2(self, waypoint: Waypoint, track: FusedTrack | None) -> float:
-        """What a fix's variance lacks for the tilt that the estimator was not told."""
+    def _untold_tilt_var_rad2(self, waypoint: Waypoint, track: FusedTrack | None) -> float:
+        """The mean square of the robot's roll and pitch that the estimator did not allow for."""
         if not (waypoint.tilt or waypoint.tilt_var_rad2) or self.problems:
             return 0.0
         told = self._map_can_tilt and track and track.state is FusionState.FUSING
         untold = track.filter.heading_var_rad2 if track and told else 1.0
-        tilt_var_rad2 = untold * abs(waypoint.tilt) ** 2 + waypoint.tilt_var_rad2
-        return tilt_var_rad2 * (_SHIFT_PER_TILT * self._drop_m) ** 2
+        return untold * abs(waypoint.tilt) ** 2 + waypoint.tilt_var_rad2
 
-    def _split(
-        self, fix: Fix, board_fixes: Sequence[Fix | None] | None, tilt_var_m2: float
-    ) -> list[BoardFix]:
+    def _split(self, board_fixes: Sequence[Fix | None], tilt_var_rad2: float) -> list[BoardFix]:
         """Each board's fix, with its covariance split into noise and the map's error."""
-        board_fixes = board_fixes or [fix]
         if len(board_fixes) != len(self._mounts_m):
             raise InputError(
                 f"There are {len(self._mounts_m)} board(s), but fixes of {len(board_fixes)}. "
@@ -201,51 +201,54 @@ class Fusion:
             if each and each.position_m and each.cov_m2:
                 cov_m2 = Ellipse.of(each.cov_m2).widened(plus=-each.offset_var_m2)
                 share = min(max(each.noise_share, LEAST_NOISE_SHARE), _MOST_NOISE_SHARE)
-                noise_m2 = cov_m2.widened(share * repeats)
-                map_m2 = cov_m2.widened(1 - share, tilt_var_m2)
-                fixes.append(BoardFix(board, complex(*each.position_m), noise_m2, map_m2))
+                noise_m2, map_m2 = cov_m2.widened(share * repeats), cov_m2.widened(1 - share)
+                shift = self._tilt_shifts.at(place_m := complex(*each.position_m))
+                if tilt_var_rad2:
+                    map_m2 = map_m2.plus(shift.cov_m2(tilt_var_rad2))
+                fixes.append(BoardFix(board, place_m, noise_m2, map_m2, shift))
         return fixes
 
     def _pose(self, track: FusedTrack, fix: Fix) -> Fix:
-        cov_m2, quality = track.origin_cov_m2(), "degraded" if track.refused else fix.quality
-        if quality != "good":
+        (origin_m, cov_m2), good = track.origin(), fix.quality == "good" and not track.refused
+        if not good:
             # Either sensor may be the one that is wrong, so the ellipse has to reach the fix.
             cov_m2 = cov_m2.stretched(track.miss_m.real, track.miss_m.imag, REACHING)
-        return self._described(track, fix, quality, cov_m2, coasting=False)
+        return self._described(track, fix, origin_m, cov_m2, good)
 
     def _coast(self, track: FusedTrack, fix: Fix) -> Fix:
-        cov_m2 = track.origin_cov_m2()
+        origin_m, cov_m2 = track.origin()
         # The ellipse shrinks again when the robot turns back, but a pose must not come and go.
         self._coasted_out |= _SIGMAS_95 * cov_m2.longest_sd() >= self._coast_m
         if self._coasted_out or track.refused:
             return fix
-        return self._described(track, fix, "degraded", cov_m2, coasting=True)
+        return replace(self._described(track, fix, origin_m, cov_m2, good=False), coasting=True)
 
     def _described(
-        self, track: FusedTrack, fix: Fix, quality: Quality, cov_m2: Ellipse, coasting: bool
+        self, track: FusedTrack, fix: Fix, origin_m: complex, cov_m2: Ellipse, good: bool
     ) -> Fix:
-        heading_rad = heading_var_rad2 = None
+        heading_rad = heading_var_rad2 = odom = None
         if track.state is FusionState.FUSING:
             heading_rad = cmath.phase(track.filter.direction)
             doubt_rad2 = self._heading_check.doubt_rad2(track.waypoint.heading_rad)
             heading_var_rad2 = track.filter.heading_var_rad2 + doubt_rad2
-        origin_m = track.origin_m()
+            odom = track.odom(origin_m) if track is self._track else self._settled_odom()
         return Fix(
-            "degraded" if quality == "none" else quality,
+            "good" if good else "degraded",
             (origin_m.real, origin_m.imag),
             cov_m2.rows(),
             heading_rad,
             heading_var_rad2,
             fix.leds_used,
             fix.leds_rejected,
-            coasting=coasting,
-            odom=self._odom(),
+            odom=odom,
         )
 
-    def _odom(self) -> tuple[float, float, float] | None:
+    def _settled_odom(self) -> tuple[float, float, float] | None:
         """A guess at late odometry must not get into the frame that will be applied to the real."""
         track = self._track
-        return track.odom() if track and track.state is FusionState.FUSING else None
+        if track is None or track.state is not FusionState.FUSING:
+            return None
+        return track.odom(track.origin()[0])
 
 
 def _allow_for_a_swerve(ahead: FusedTrack, fix: BoardFix, settled: FusedTrack | None) -> None:

@@ -11,7 +11,8 @@ from vlp_positioning.tracking import map_error
 from vlp_positioning.tracking.limits import LONGEST_GLITCH_S, TOP_SPEED_M_S, TOP_TURN_RAD_S
 from vlp_positioning.tracking.map_error import SITE_WIDE_SHARE, Footprint
 from vlp_positioning.tracking.odometry_log import Motion, Waypoint
-from vlp_positioning.tracking.pose_filter import Calibration, PoseFilter
+from vlp_positioning.tracking.pose_filter import Calibration, Mount, PoseFilter
+from vlp_positioning.tracking.tilt import TiltShift
 from vlp_positioning.tracking.variance_factor import VarianceFactor
 
 _FOUND_VAR_RAD2 = 0.3**2  # Within this, the heading's error is near enough to Gaussian.
@@ -25,8 +26,8 @@ _FURTHEST_MISS_DROPS = 2.0  # A fix further off is under other lamps, however wi
 
 _MOUNT_PROOF_M = 1.5  # More than a bend.
 REACHING = 0.25  # A covariance with this much of a shift's square holds it in its 95% ellipse.
-_LARGEST_LEAN_DROPS = 0.03  # The shift that a mount 3° off level makes, in heights of the lamps,
-_LEAN_SPREAD = 0.4  # and by what share of itself that differs from place to place.
+_LARGEST_LEAN_DROPS = 0.03  # The shift that a mount 3° off level makes,
+_LEAN_ERROR = 0.3  # and the share of it that is not known, as it varies with the estimator's gain.
 
 # χ² with two degrees of freedom, of a fix's distance from where the odometry puts it.
 _OUTLIER_CHI2 = 18.0  # One frame in 8,000.
@@ -54,9 +55,7 @@ class BoardFix(NamedTuple):
     place_m: complex
     noise_m2: Ellipse
     map_m2: Ellipse
-
-    def widened(self, var_m2: float) -> "BoardFix":
-        return BoardFix(self.board, self.place_m, self.noise_m2.widened(plus=var_m2), self.map_m2)
+    tilt_shift: TiltShift
 
 
 class Miss(NamedTuple):
@@ -86,8 +85,9 @@ class FusedTrack:
     ) -> None:
         self.waypoint = at
         self.miss_m, self.refused, self.anchored = 0j, False, False
-        self._known, self._drop_m = Calibration(mounts_m), drop_m
-        self._given_mount_m = self._proven_mount_m = mounts_m[0]
+        self._known, self._drop_m = Calibration(tuple(map(Mount, mounts_m))), drop_m
+        self._given, self._proven = Mount(mounts_m[0]), self._known.mounts
+        self._tilt_shift = fixes[0].tilt_shift
         self._variance = VarianceFactor()
         self._fixed_s, self._refusals, self._mean_miss_m = at.time_s, 0, 0j
         self._start(FusionState.FINDING_HEADING, fixes)
@@ -97,41 +97,38 @@ class FusedTrack:
         twin.__dict__.update(self.__dict__, filter=self.filter.copy())
         return twin
 
-    def covariance(self, filtered_m2: Ellipse) -> Ellipse:
-        """One of the filter's covariances, with the map's error that the filter cannot see."""
-        return self._footprint.added_to(filtered_m2.widened(self._variance.factor), self._drop_m)
+    def photodiode(self, board: int) -> tuple[complex, Ellipse]:
+        """Where its next fix should be, and the covariance of that."""
+        place_m, filtered_m2 = self.filter.expected_fix(board, self._tilt_shift)
+        return place_m, self._widened(filtered_m2)
 
-    def origin_m(self) -> complex:
-        """Most mounts are as the site file gives them, and a learned one is never exact. So it is
-        used only so far as it has proved to differ."""
-        origin_m, given_m = self.filter.origin_m, self._given_mount_m
+    def origin(self) -> tuple[complex, Ellipse]:
+        """Where the robot is, and the covariance of that."""
+        origin_m, cov_m2 = self.filter.origin_m, self._widened(self.filter.origin_cov_m2)
         if self.state is not FusionState.FUSING:
-            return origin_m
-        learned_m = (self.filter.mount_m(0) - given_m) * self.filter.direction
-        return origin_m + self.filter.chance_of_mount(given_m) * learned_m
-
-    def origin_cov_m2(self) -> Ellipse:
-        cov_m2 = self.covariance(self.filter.origin_cov_m2)
-        if self.state is not FusionState.FUSING:
-            return cov_m2
-        mount_m, direction = self.filter.mount_m(0), self.filter.direction
+            return origin_m, cov_m2
+        # Most mounts are as the site file gives them, so a learned one counts only so far as it has
+        # proved to differ. The odds against that are the Savage-Dickey ratio.
+        mount = self.filter.mount(0)
+        learned_m = self._apart_m(mount, self._given)
+        var_m2, doubt = self.filter.mount_doubt(self._tilt_shift)
+        odds = math.exp(-(abs(learned_m) ** 2) / (2 * var_m2)) / doubt
         # Wheels that are wrong in a bend look like a mount that is off centre. So the ellipse
         # reaches back to the old mount, until further driving has borne out the new one.
-        unproven_m = (mount_m - self._proven_mount_m) * direction
+        unproven_m = self._apart_m(mount, self._proven[0])
         cov_m2 = cov_m2.stretched(unproven_m.real, unproven_m.imag, REACHING)
-        # A mount that seems off centre may be off level, which shifts some places more than others.
-        lean_m, largest_m = mount_m - self._given_mount_m, _LARGEST_LEAN_DROPS * self._drop_m
-        lean_m *= direction * largest_m / max(abs(lean_m), largest_m)
-        return cov_m2.stretched(lean_m.real, lean_m.imag, _LEAN_SPREAD**2)
+        leaning_m = min(abs(learned_m), _LARGEST_LEAN_DROPS * self._drop_m)
+        cov_m2 = cov_m2.widened(plus=(_LEAN_ERROR * leaning_m) ** 2)
+        return origin_m + odds / (1 + odds) * learned_m, cov_m2
 
-    def odom(self) -> tuple[float, float, float]:
-        """The x, y and heading of the odometry's frame in the site."""
+    def odom(self, origin_m: complex) -> tuple[float, float, float]:
+        """The x, y and heading of the odometry's frame in the site, for the track's origin."""
         turn = self.filter.direction * cmath.rect(1, -self.waypoint.heading_rad)
-        place_m = self.origin_m() - turn / abs(turn) * self.waypoint.place_m
+        place_m = origin_m - turn / abs(turn) * self.waypoint.place_m
         return place_m.real, place_m.imag, cmath.phase(turn)
 
     def miss(self, fix: BoardFix) -> Miss:
-        place_m, predicted_m2 = self.filter.photodiode(fix.board)
+        place_m, predicted_m2 = self.filter.expected_fix(fix.board, fix.tilt_shift)
         by_m = fix.place_m - place_m
         chi2 = _chi2(by_m, predicted_m2.plus(fix.map_m2).plus(fix.noise_m2))
         if abs(by_m) > _FURTHEST_MISS_DROPS * self._drop_m:
@@ -145,8 +142,11 @@ class FusedTrack:
             lost_s = motion.lost_s / _TOP_SPEED_SIGMAS
             self.filter.loosen((TOP_SPEED_M_S * lost_s) ** 2, (TOP_TURN_RAD_S * lost_s) ** 2)
         if self.state is FusionState.FUSING:
-            kept = math.exp(-motion.driven_m / _MOUNT_PROOF_M)
-            self._proven_mount_m += (1 - kept) * (self.filter.mount_m(0) - self._proven_mount_m)
+            share = 1 - math.exp(-motion.driven_m / _MOUNT_PROOF_M)
+            self._proven = tuple(
+                proven.towards(self.filter.mount(board), share)
+                for board, proven in enumerate(self._proven)
+            )
             if self.filter.heading_var_rad2 > _LOST_VAR_RAD2:
                 self._known, self.state = self._learned(), FusionState.ADRIFT
         self._driven_m += motion.driven_m
@@ -168,6 +168,16 @@ class FusedTrack:
             self._give_way(least.by_m, agreeing)
         else:
             self._refuse(least.by_m, fixes)
+
+    def _widened(self, filtered_m2: Ellipse) -> Ellipse:
+        """One of the filter's covariances, with the error that the filter cannot see."""
+        return self._footprint.added_to(filtered_m2.widened(self._variance.factor), self._drop_m)
+
+    def _apart_m(self, mount: Mount, other: Mount) -> complex:
+        """How far a fix from the one mount would now lie from a fix from the other."""
+        direction = self.filter.direction
+        leaning_m = self._tilt_shift.of((mount.lean - other.lean) * direction)
+        return (mount.place_m - other.place_m) * direction + leaning_m
 
     def _is_slipping(self, miss: Miss) -> bool:
         """Adds the miss to the running mean, in which noise averages away and a slip does not."""
@@ -192,7 +202,7 @@ class FusedTrack:
         was_fusing = self.state is FusionState.FUSING
         self._take(fixes)
         if was_fusing:
-            place_m, cov_m2 = self.filter.photodiode(miss.fix.board)
+            place_m, cov_m2 = self.filter.expected_fix(miss.fix.board, miss.fix.tilt_shift)
             correction_m = place_m - (miss.fix.place_m - miss.by_m)
             before_m2 = miss.predicted_m2.trace()
             self._variance = self._variance.after(correction_m, before_m2, cov_m2.trace())
@@ -221,13 +231,12 @@ class FusedTrack:
         self._start(FusionState.RECOVERING, fixes)
 
     def _learned(self) -> Calibration:
-        known = self.filter.calibration()
-        unproven_m = known.mounts_m[0] - self._proven_mount_m
-        return known._replace(mounts_m=tuple(each - unproven_m for each in known.mounts_m))
+        return self.filter.calibration(self._proven, self._tilt_shift)
 
     def _start(self, state: FusionState, fixes: Sequence[BoardFix]) -> None:
         self.state = state
-        correlation = map_error.between_boards(self._known.mounts_m, self._drop_m)
+        mounts_m = [mount.place_m for mount in self._known.mounts]
+        correlation = map_error.between_boards(mounts_m, self._drop_m)
         self.filter = PoseFilter(self._known, correlation, fixes[0].place_m)
         self._slipped_m = 0j
         self._driven_m = 0.0
@@ -248,9 +257,10 @@ class FusedTrack:
         for fix in fixes:
             # The filter keeps one size of map error, so what a board has beyond that goes as noise.
             extra_m2 = (fix.map_m2.trace() - self._map_var_m2) / 2
-            self.filter.update(fix.board, fix.place_m, fix.noise_m2.widened(plus=extra_m2))
+            noise_m2 = fix.noise_m2.widened(plus=extra_m2)
+            self.filter.update(fix.board, fix.place_m, noise_m2, fix.tilt_shift)
         self._fixed_s, self._refusals = self.waypoint.time_s, 0
-        self.refused = False
+        self.refused, self._tilt_shift = False, fixes[0].tilt_shift
         self.anchored |= sharpest.map_m2.longest_sd() < _SHARP_DROPS * self._drop_m
         if self.state is not FusionState.FUSING:
             self._look_for_heading(fixes)

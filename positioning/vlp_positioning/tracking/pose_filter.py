@@ -6,12 +6,12 @@ The state, with each pair of numbers read as x + iy:
     direction   scale × exp(i × heading): what one metre forward by the wheels is on the floor
     steering    the wheels' error in turning: per radian turned, per metre forward, per metre driven
     lever       for each board, from the origin to its photodiode, in the site's frame
+    lean        for each board, its tilt on a level floor, in the site's frame
     map error   for each board, the part of a fix's error that stays while the robot does
 
-A move adds direction × shift to the origin, and a fix is origin + lever + map error. Both are
-linear in the state, so the filter needs no first guess of the heading: direction starts at zero.
-A photodiode that is off level shifts its fixes much as one that is off centre, so the lever
-learns both.
+A move adds direction × shift to the origin. A fix is origin + lever + the lean's shift + map error.
+Both are linear in the state, so the filter needs no first guess of the heading: direction starts
+at zero.
 """
 
 import cmath
@@ -23,11 +23,13 @@ import numpy as np
 from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.geometry import Floats
 from vlp_positioning.tracking.odometry_log import Motion
+from vlp_positioning.tracking.tilt import TiltShift
 
 # What a robot is before anything has been learned, as standard deviations.
 _SCALE_SD = 0.06  # A wheel's size taken from its catalogue, under load.
 _STEERING_SD = (0.06, 0.03, 0.01)  # A track width; unequal wheels in rad/m; a gyro's bias in rad/m.
-_MOUNT_SD_M = 0.07  # A mount placed by eye, or 2° to 3° off level under a usual ceiling.
+_MOUNT_SD_M = 0.06  # A mount placed by eye,
+_LEAN_SD = 0.02  # and levelled by eye, to about a degree.
 _SPACING_SD_M = 0.015  # Boards on one robot are placed better with respect to each other.
 _NO_DIRECTION = 1e-9  # Too short to divide by.
 _ANYWHERE_M2 = 100.0  # Wide beside any fix, yet not so wide as to cost the arithmetic its digits.
@@ -42,15 +44,30 @@ _TURN_RAD2_PER_RAD = 0.015**2
 # What was learned fades over some tens of metres, as floors and loads change. It also keeps the
 # same lap from being counted all day as new evidence.
 _CALIBRATION_VAR_PER_M = 0.001**2
+_LEAN_VAR_PER_M = 0.0005**2
 
 _ORIGIN, _DIRECTION, _STEERING, _LEVERS = 0, 2, slice(4, 7), 7
 
 
-class Calibration(NamedTuple):
-    """What is known of the robot wherever it is. `mounts_m` are forward + i × left."""
+class Mount(NamedTuple):
+    """A photodiode's place on the robot and its tilt, each as forward + i × left."""
 
-    mounts_m: tuple[complex, ...]
-    mount_var_m2: float = _MOUNT_SD_M**2
+    place_m: complex
+    lean: complex = 0j
+
+    def towards(self, other: "Mount", share: float) -> "Mount":
+        place_m, lean = self
+        return Mount(
+            place_m + share * (other.place_m - place_m), lean + share * (other.lean - lean)
+        )
+
+
+class Calibration(NamedTuple):
+    """What is known of the robot wherever it is. `doubt` is the share of the mounts' first
+    variance that is left."""
+
+    mounts: tuple[Mount, ...]
+    doubt: float = 1.0
     scale: float = 1.0
     steering: tuple[float, ...] = (0.0, 0.0, 0.0)
 
@@ -60,7 +77,8 @@ class PoseFilter:
 
     def __init__(self, known: Calibration, map_correlation: Floats, near_m: complex) -> None:
         """`map_correlation` is (boards, boards): how alike the map's error is at their places."""
-        self._layout = layout = _Layout(len(known.mounts_m), map_correlation)
+        boards = len(known.mounts)
+        self._layout = layout = _Layout(boards, map_correlation)
         self._known = known
         self._state = np.zeros(layout.size)
         self._state[:2] = near_m.real, near_m.imag
@@ -70,12 +88,15 @@ class PoseFilter:
 
         by_direction = np.zeros((layout.size, 2))
         by_direction[_pair(_DIRECTION)] = np.eye(2)
-        for lever, mount_m in zip(layout.levers, known.mounts_m, strict=True):
-            by_direction[_pair(lever)] = _times(mount_m)
+        for lever, lean, mount in zip(layout.levers, layout.leans, known.mounts, strict=True):
+            by_direction[_pair(lever)] = _times(mount.place_m)
+            by_direction[_pair(lean)] = _times(mount.lean)
         self._cov += by_direction @ by_direction.T
-        boards = len(known.mounts_m)
-        mounts_m2 = known.mount_var_m2 + _SPACING_SD_M**2 * np.eye(boards) * (boards > 1)
-        self._cov[layout.all_levers, layout.all_levers] += np.kron(mounts_m2, np.eye(2))
+        levers_m2 = known.doubt * (
+            _MOUNT_SD_M**2 + _SPACING_SD_M**2 * np.eye(boards) * (boards > 1)
+        )
+        self._cov[layout.all_levers, layout.all_levers] += np.kron(levers_m2, np.eye(2))
+        self._cov += np.diag(known.doubt * _LEAN_SD**2 * layout.is_lean)
 
     def copy(self) -> Self:
         twin = object.__new__(type(self))
@@ -99,41 +120,31 @@ class PoseFilter:
         length = abs(self.direction)
         return self._direction_var(1j) / length**2 if length > _NO_DIRECTION else math.inf
 
-    def photodiode(self, board: int) -> tuple[complex, Ellipse]:
-        """Where it is, and the covariance of that."""
-        rows = self._layout.photodiode_rows[board]
-        place_m = self.origin_m + self._read(self._layout.levers[board])
-        return place_m, _ellipse(rows.dot(self._cov).dot(rows.T))
+    def expected_fix(self, board: int, shift: TiltShift) -> tuple[complex, Ellipse]:
+        """Where it would be if the map were right, and the covariance of that."""
+        rows = self._leaning(self._layout.photodiode_rows, board, shift)
+        return complex(*rows.dot(self._state).tolist()), _ellipse(rows.dot(self._cov).dot(rows.T))
 
-    def mount_m(self, board: int) -> complex:
-        """Forward + i × left of the origin. It needs the heading."""
-        return self._read(self._layout.levers[board]) / self.direction
+    def mount(self, board: int) -> Mount:
+        """It needs the heading."""
+        layout, direction = self._layout, self.direction
+        lever_m, lean = self._read(layout.levers[board]), self._read(layout.leans[board])
+        return Mount(lever_m / direction, lean / direction)
 
-    def chance_of_mount(self, mount_m: complex) -> float:
-        """That the first photodiode is just where it was said to be, and not merely near there.
+    def mount_doubt(self, shift: TiltShift) -> tuple[float, float]:
+        """The variance on one axis of what the first mount adds to a fix, and the share that this
+        is of what it was before any was learned."""
+        rows = self._leaning(self._layout.lever_rows, 0, shift)
+        var_m2 = float(np.vdot(rows.dot(self._cov), rows)) / 2
+        lean_m2 = _LEAN_SD**2 * (abs(shift.by_x_m) ** 2 + abs(shift.by_y_m) ** 2) / 2
+        return var_m2, var_m2 / (_MOUNT_SD_M**2 + lean_m2)
 
-        The odds were even before the robot turned. They grow as the estimate narrows around that
-        place (the Savage-Dickey ratio).
-        """
-        lever = self._layout.levers[0]
-        var_m2 = (self._cov.item(lever, lever) + self._cov.item(lever + 1, lever + 1)) / 2
-        odds = (
-            _MOUNT_SD_M**2
-            / var_m2
-            * math.exp(-(abs(self.mount_m(0) - mount_m) ** 2) / (2 * var_m2))
-        )
-        return odds / (1 + odds)
-
-    def calibration(self) -> Calibration:
-        """What has been learned, for a filter that starts afresh. It needs the heading."""
-        direction, lever = self.direction, self._layout.levers[0]
-        mounts_m = tuple(map(self.mount_m, range(len(self._layout.levers))))
-        rows = np.zeros((2, self._layout.size))
-        rows[:, _pair(lever)], rows[:, _pair(_DIRECTION)] = np.eye(2), -_times(mounts_m[0])
-        # Twice the variance on one axis: whatever ended this filter may have misled it first.
-        mount_var_m2 = min(float((rows @ self._cov @ rows.T).trace()), _MOUNT_SD_M**2)
+    def calibration(self, mounts: tuple[Mount, ...], shift: TiltShift) -> Calibration:
+        """What has been learned, for a filter that starts afresh with these mounts."""
+        # Twice the variance: whatever ended this filter may have misled it first.
+        doubt = min(2 * self.mount_doubt(shift)[1], 1.0)
         steering = tuple(self._state[_STEERING].tolist())
-        return Calibration(mounts_m, mount_var_m2, abs(direction), steering)
+        return Calibration(mounts, doubt, abs(self.direction), steering)
 
     def predict(self, motion: Motion) -> None:
         layout = self._layout
@@ -180,9 +191,9 @@ class PoseFilter:
         cov += self._layout.map_error_noise.dot(added_m2).reshape(cov.shape)
         self._cov = cov
 
-    def update(self, board: int, place_m: complex, noise_m2: Ellipse) -> None:
+    def update(self, board: int, place_m: complex, noise_m2: Ellipse, shift: TiltShift) -> None:
         """Takes a board's fix, with the part of its covariance that is new in this frame."""
-        rows = self._layout.fix_rows[board]
+        rows = self._leaning(self._layout.fix_rows, board, shift)
         cross = rows.dot(self._cov)
         inverse = np.array(_ellipse(cross.dot(rows.T)).plus(noise_m2).inverse().rows())
         gain = cross.T.dot(inverse)
@@ -203,6 +214,13 @@ class PoseFilter:
         self._state = self._state + cross * (self._known.scale - length) / variance
         self._cov = self._cov - np.outer(cross, cross) / variance
 
+    def _leaning(self, rows_of_boards: list[Floats], board: int, shift: TiltShift) -> Floats:
+        """That board's rows, with the shift that its lean makes."""
+        rows, (by_x_m, by_y_m) = rows_of_boards[board].copy(), shift
+        entries_m = by_x_m.real, by_y_m.real, by_x_m.imag, by_y_m.imag
+        rows.put(self._layout.lean_entries[board], entries_m)
+        return rows
+
     def _direction_var(self, side: complex) -> float:
         """Along the direction for a `side` of 1, and across it for i."""
         unit = side * cmath.rect(1, cmath.phase(self.direction))
@@ -217,18 +235,20 @@ class _Layout:
     """Where things are in the state, and the constant matrices, made once to keep a step quick."""
 
     def __init__(self, boards: int, map_correlation: Floats) -> None:
-        first_map_error = _LEVERS + 2 * boards
-        size = self.size = first_map_error + 2 * boards
-        self.identity = np.eye(size)
-        self.levers = range(_LEVERS, first_map_error, 2)
-        self.all_levers = slice(_LEVERS, first_map_error)
+        first_lean, first_map_error, size = (_LEVERS + 2 * boards * n for n in (1, 2, 3))
+        self.size, self.identity = size, np.eye(size)
+        self.levers, self.all_levers = range(_LEVERS, first_lean, 2), slice(_LEVERS, first_lean)
+        self.leans = range(first_lean, first_map_error, 2)
         self.is_map_error = np.arange(size) >= first_map_error
-
-        self.photodiode_rows = [self._rows(_ORIGIN, lever) for lever in self.levers]
-        self.fix_rows = [self._rows(_ORIGIN, lever, lever + 2 * boards) for lever in self.levers]
-
-        self.turning = [_DIRECTION, *self.levers]
+        self.is_lean = (np.arange(size) >= first_lean) & ~self.is_map_error
         places = np.arange(size * size).reshape(size, size)
+
+        self.lever_rows = [self._rows(lever) for lever in self.levers]
+        self.photodiode_rows = [self._rows(_ORIGIN, lever) for lever in self.levers]
+        self.fix_rows = [self._rows(_ORIGIN, lever, lever + 4 * boards) for lever in self.levers]
+        self.lean_entries = [places[:2, _pair(lean)].ravel() for lean in self.leans]
+
+        self.turning = [_DIRECTION, *self.levers, *self.leans]
         blocks = [(_ORIGIN, _DIRECTION), *((each, each) for each in self.turning)]
         self.moving = np.ravel([places[_pair(row), _pair(column)] for row, column in blocks])
         self.quarter_turn = np.zeros((size, size))
@@ -236,9 +256,13 @@ class _Layout:
             self.quarter_turn[_pair(each), _pair(each)] = _times(1j)
 
         self.on_origin = np.diag(np.arange(size) < 2).astype(float)
-        on_calibration = self.identity - self.on_origin - np.diag(self.is_map_error)
+        per_m = np.select(
+            [np.arange(size) < _DIRECTION, self.is_lean, self.is_map_error],
+            [_PLACE_M2_PER_M, _LEAN_VAR_PER_M, 0.0],
+            _CALIBRATION_VAR_PER_M,
+        )
         self.random_walks = _flat(
-            _PLACE_M2_PER_M * self.on_origin + _CALIBRATION_VAR_PER_M * on_calibration,
+            np.diag(per_m),
             _PLACE_M2_PER_RAD * self.on_origin,
             _PLACE_M2_PER_S * self.on_origin,
         )
