@@ -149,9 +149,7 @@ def main(folder, parts):
             accuracy(name, Room(other, beating=beating), load_map(folder / name, other).light_map)
     if "larger" in parts:
         larger_s, larger_mb = fit_apart(folder / "larger", warehouse(LARGER_LAMPS_A_SIDE))
-        print(
-            f"That is {larger_s / took_s:.1f} times as long, and {larger_mb / fit_mb:.1f} times the memory."
-        )
+        print(f"Ratios: {larger_s / took_s:.1f} in time, {larger_mb / fit_mb:.1f} in memory.")
 
 
 if __name__ == "__main__":

@@ -22,12 +22,11 @@ DARK = Fix("none")
 MISHAP = 400  # The row at which things go wrong.
 
 
-def assert_sound(result, median_m=0.033):
-    """That median is a single fix's. A drive meets few independent errors of the map, so its
-    coverage varies by a tenth."""
+def assert_sound(result, median_m=0.028):
+    """A fix alone has a median error of 3.3 cm."""
     assert result.median_m < median_m
     assert result.heading_deg < 1.5
-    assert result.coverage95 > 0.85
+    assert result.coverage95 > 0.88
     assert result.heading_coverage95 > 0.88
 
 

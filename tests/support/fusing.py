@@ -93,7 +93,7 @@ def misleading(poses, truth):
     )
 
 
-def made_up_fixes(places_m, noise_sd_m=0.02, map_sd_m=0.02, seed=0):
+def made_up_fixes(places_m, noise_sd_m=0.02, map_sd_m=0.02, seed=1):
     """Fixes with honest covariances, quicker to make than an estimator's. The map's error is a
     smooth function of the place, with waves from one metre to a room long."""
     random = np.random.default_rng(seed)

@@ -10,6 +10,7 @@ from vlp_positioning.ellipse import Ellipse
 from vlp_positioning.tracking import map_error
 from vlp_positioning.tracking.limits import LONGEST_GLITCH_S, TOP_SPEED_M_S, TOP_TURN_RAD_S
 from vlp_positioning.tracking.map_error import SITE_WIDE_SHARE, Footprint
+from vlp_positioning.tracking.mount_belief import MountBelief
 from vlp_positioning.tracking.odometry_log import Motion, Waypoint
 from vlp_positioning.tracking.pose_filter import Calibration, Mount, PoseFilter
 from vlp_positioning.tracking.tilt import TiltShift
@@ -24,10 +25,8 @@ _PROOF_M = 0.25  # Wheels that were wrong must be right for this far before they
 _SHARP_DROPS = 0.17  # A standard deviation under this reaches no other place.
 _FURTHEST_MISS_DROPS = 2.0  # A fix further off is under other lamps, however wide its ellipse.
 
-_MOUNT_PROOF_M = 1.5  # More than a bend.
+_REVIEW_M, _REVIEW_RAD = 0.05, 0.05  # What is learned of the mounts changes little within these.
 REACHING = 0.25  # A covariance with this much of a shift's square holds it in its 95% ellipse.
-_LARGEST_LEAN_DROPS = 0.03  # The shift that a mount 3° off level makes,
-_LEAN_ERROR = 0.3  # and the share of it that is not known, as it varies with the estimator's gain.
 
 # χ² with two degrees of freedom, of a fix's distance from where the odometry puts it.
 _OUTLIER_CHI2 = 18.0  # One frame in 8,000.
@@ -86,7 +85,8 @@ class FusedTrack:
         self.waypoint = at
         self.miss_m, self.refused, self.anchored = 0j, False, False
         self._known, self._drop_m = Calibration(tuple(map(Mount, mounts_m))), drop_m
-        self._given, self._proven = Mount(mounts_m[0]), self._known.mounts
+        self._mounts = MountBelief(Mount(mounts_m[0]), self._known.mounts)
+        self._unreviewed_m = self._unreviewed_rad = 0.0
         self._tilt_shift = fixes[0].tilt_shift
         self._variance = VarianceFactor()
         self._fixed_s, self._refusals, self._mean_miss_m = at.time_s, 0, 0j
@@ -107,19 +107,10 @@ class FusedTrack:
         origin_m, cov_m2 = self.filter.origin_m, self._widened(self.filter.origin_cov_m2)
         if self.state is not FusionState.FUSING:
             return origin_m, cov_m2
-        # Most mounts are as the site file gives them, so a learned one counts only so far as it has
-        # proved to differ. The odds against that are the Savage-Dickey ratio.
-        mount = self.filter.mount(0)
-        learned_m = self._apart_m(mount, self._given)
-        var_m2, doubt = self.filter.mount_doubt(self._tilt_shift)
-        odds = math.exp(-(abs(learned_m) ** 2) / (2 * var_m2)) / doubt
-        # Wheels that are wrong in a bend look like a mount that is off centre. So the ellipse
-        # reaches back to the old mount, until further driving has borne out the new one.
-        unproven_m = self._apart_m(mount, self._proven[0])
+        mounts, direction = self._mounts, self.filter.direction
+        unproven_m = mounts.unproven_m * direction
         cov_m2 = cov_m2.stretched(unproven_m.real, unproven_m.imag, REACHING)
-        leaning_m = min(abs(learned_m), _LARGEST_LEAN_DROPS * self._drop_m)
-        cov_m2 = cov_m2.widened(plus=(_LEAN_ERROR * leaning_m) ** 2)
-        return origin_m + odds / (1 + odds) * learned_m, cov_m2
+        return origin_m + mounts.unlearned_m * direction, cov_m2.widened(plus=mounts.var_m2)
 
     def odom(self, origin_m: complex) -> tuple[float, float, float]:
         """The x, y and heading of the odometry's frame in the site, for the track's origin."""
@@ -141,14 +132,10 @@ class FusedTrack:
         if motion.lost_s:
             lost_s = motion.lost_s / _TOP_SPEED_SIGMAS
             self.filter.loosen((TOP_SPEED_M_S * lost_s) ** 2, (TOP_TURN_RAD_S * lost_s) ** 2)
-        if self.state is FusionState.FUSING:
-            share = 1 - math.exp(-motion.driven_m / _MOUNT_PROOF_M)
-            self._proven = tuple(
-                proven.towards(self.filter.mount(board), share)
-                for board, proven in enumerate(self._proven)
-            )
-            if self.filter.heading_var_rad2 > _LOST_VAR_RAD2:
-                self._known, self.state = self._learned(), FusionState.ADRIFT
+        if self.state is FusionState.FUSING and self.filter.heading_var_rad2 > _LOST_VAR_RAD2:
+            self._known, self.state = self._learned(), FusionState.ADRIFT
+        self._unreviewed_m += motion.driven_m
+        self._unreviewed_rad += abs(motion.turn_rad)
         self._driven_m += motion.driven_m
         self._slipped_m *= math.exp(-motion.driven_m / _SLIP_MEMORY_M)
 
@@ -172,12 +159,6 @@ class FusedTrack:
     def _widened(self, filtered_m2: Ellipse) -> Ellipse:
         """One of the filter's covariances, with the error that the filter cannot see."""
         return self._footprint.added_to(filtered_m2.widened(self._variance.factor), self._drop_m)
-
-    def _apart_m(self, mount: Mount, other: Mount) -> complex:
-        """How far a fix from the one mount would now lie from a fix from the other."""
-        direction = self.filter.direction
-        leaning_m = self._tilt_shift.of((mount.lean - other.lean) * direction)
-        return (mount.place_m - other.place_m) * direction + leaning_m
 
     def _is_slipping(self, miss: Miss) -> bool:
         """Adds the miss to the running mean, in which noise averages away and a slip does not."""
@@ -231,7 +212,7 @@ class FusedTrack:
         self._start(FusionState.RECOVERING, fixes)
 
     def _learned(self) -> Calibration:
-        return self.filter.calibration(self._proven, self._tilt_shift)
+        return self.filter.calibration(self._mounts.proven, self._tilt_shift)
 
     def _start(self, state: FusionState, fixes: Sequence[BoardFix]) -> None:
         self.state = state
@@ -264,6 +245,12 @@ class FusedTrack:
         self.anchored |= sharpest.map_m2.longest_sd() < _SHARP_DROPS * self._drop_m
         if self.state is not FusionState.FUSING:
             self._look_for_heading(fixes)
+        elif self._unreviewed_m > _REVIEW_M or self._unreviewed_rad > _REVIEW_RAD:
+            self._review_mounts()
+
+    def _review_mounts(self) -> None:
+        driven_m, self._unreviewed_m, self._unreviewed_rad = self._unreviewed_m, 0.0, 0.0
+        self._mounts = self._mounts.after(driven_m, self.filter, self._tilt_shift, self._drop_m)
 
     def _renew_map_error(self, fix: BoardFix) -> None:
         """The error changes as the robot drives. It also changes with its own size, as when a lamp
@@ -285,6 +272,7 @@ class FusedTrack:
         elif proven and self.filter.heading_var_rad2 < _FOUND_VAR_RAD2:
             self.filter.update_scale()
             self.state = FusionState.FUSING
+            self._review_mounts()
 
 
 def _chi2(miss_m: complex, cov_m2: Ellipse) -> float:

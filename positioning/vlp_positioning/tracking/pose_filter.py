@@ -15,6 +15,7 @@ at zero.
 """
 
 import cmath
+import functools
 import math
 from typing import NamedTuple, Self
 
@@ -109,7 +110,8 @@ class PoseFilter:
 
     @property
     def origin_cov_m2(self) -> Ellipse:
-        return _ellipse(self._cov[:2, :2])
+        entry = self._cov.item
+        return Ellipse(entry(0, 0), entry(0, 1), entry(1, 1))
 
     @property
     def direction(self) -> complex:
@@ -117,12 +119,15 @@ class PoseFilter:
 
     @property
     def heading_var_rad2(self) -> float:
-        length = abs(self.direction)
-        return self._direction_var(1j) / length**2 if length > _NO_DIRECTION else math.inf
+        direction = self.direction
+        length = abs(direction)
+        return (
+            self._direction_var(1j * direction) / length**4 if length > _NO_DIRECTION else math.inf
+        )
 
     def expected_fix(self, board: int, shift: TiltShift) -> tuple[complex, Ellipse]:
         """Where it would be if the map were right, and the covariance of that."""
-        rows = self._leaning(self._layout.photodiode_rows, board, shift)
+        rows = self._layout.leaning(board, shift).photodiode
         return complex(*rows.dot(self._state).tolist()), _ellipse(rows.dot(self._cov).dot(rows.T))
 
     def mount(self, board: int) -> Mount:
@@ -134,7 +139,7 @@ class PoseFilter:
     def mount_doubt(self, shift: TiltShift) -> tuple[float, float]:
         """The variance on one axis of what the first mount adds to a fix, and the share that this
         is of what it was before any was learned."""
-        rows = self._leaning(self._layout.lever_rows, 0, shift)
+        rows = self._layout.leaning(0, shift).mount
         var_m2 = float(np.vdot(rows.dot(self._cov), rows)) / 2
         lean_m2 = _LEAN_SD**2 * (abs(shift.by_x_m) ** 2 + abs(shift.by_y_m) ** 2) / 2
         return var_m2, var_m2 / (_MOUNT_SD_M**2 + lean_m2)
@@ -193,7 +198,7 @@ class PoseFilter:
 
     def update(self, board: int, place_m: complex, noise_m2: Ellipse, shift: TiltShift) -> None:
         """Takes a board's fix, with the part of its covariance that is new in this frame."""
-        rows = self._leaning(self._layout.fix_rows, board, shift)
+        rows = self._layout.leaning(board, shift).fix
         cross = rows.dot(self._cov)
         inverse = np.array(_ellipse(cross.dot(rows.T)).plus(noise_m2).inverse().rows())
         gain = cross.T.dot(inverse)
@@ -203,32 +208,34 @@ class PoseFilter:
 
     def scale_sigmas(self) -> float:
         """How far the direction's length is from what the wheels' scale should be."""
-        sd = math.sqrt(self._direction_var(1) + _SCALE_SD**2)
+        along = cmath.rect(1, cmath.phase(self.direction))
+        sd = math.sqrt(self._direction_var(along) + _SCALE_SD**2)
         return abs(abs(self.direction) - self._known.scale) / sd
 
     def update_scale(self) -> None:
         """Takes in what is known of the scale, which is linear only once the heading is found."""
         length, along = abs(self.direction), cmath.rect(1, cmath.phase(self.direction))
         cross = self._cov[:, _pair(_DIRECTION)].dot((along.real, along.imag))
-        variance = self._direction_var(1) + _SCALE_SD**2
+        variance = self._direction_var(along) + _SCALE_SD**2
         self._state = self._state + cross * (self._known.scale - length) / variance
         self._cov = self._cov - np.outer(cross, cross) / variance
 
-    def _leaning(self, rows_of_boards: list[Floats], board: int, shift: TiltShift) -> Floats:
-        """That board's rows, with the shift that its lean makes."""
-        rows, (by_x_m, by_y_m) = rows_of_boards[board].copy(), shift
-        entries_m = by_x_m.real, by_y_m.real, by_x_m.imag, by_y_m.imag
-        rows.put(self._layout.lean_entries[board], entries_m)
-        return rows
-
-    def _direction_var(self, side: complex) -> float:
-        """Along the direction for a `side` of 1, and across it for i."""
-        unit = side * cmath.rect(1, cmath.phase(self.direction))
-        block = self._cov[_DIRECTION : _DIRECTION + 2, _DIRECTION : _DIRECTION + 2]
-        return _ellipse(block).square(unit.real, unit.imag)
+    def _direction_var(self, along: complex) -> float:
+        """The variance of the direction's dot product with this vector."""
+        entry, x, y = self._cov.item, _DIRECTION, _DIRECTION + 1
+        return Ellipse(entry(x, x), entry(x, y), entry(y, y)).square(along.real, along.imag)
 
     def _read(self, index: int) -> complex:
         return complex(self._state.item(index), self._state.item(index + 1))
+
+
+class _Rows(NamedTuple):
+    """What to multiply the state by for a board's lever with its lean's shift; for the origin with
+    those; and for all that and the map's error."""
+
+    mount: Floats
+    photodiode: Floats
+    fix: Floats
 
 
 class _Layout:
@@ -243,10 +250,7 @@ class _Layout:
         self.is_lean = (np.arange(size) >= first_lean) & ~self.is_map_error
         places = np.arange(size * size).reshape(size, size)
 
-        self.lever_rows = [self._rows(lever) for lever in self.levers]
-        self.photodiode_rows = [self._rows(_ORIGIN, lever) for lever in self.levers]
-        self.fix_rows = [self._rows(_ORIGIN, lever, lever + 4 * boards) for lever in self.levers]
-        self.lean_entries = [places[:2, _pair(lean)].ravel() for lean in self.leans]
+        self.leaning = functools.lru_cache(2 * boards)(self._leaning)
 
         self.turning = [_DIRECTION, *self.levers, *self.leans]
         blocks = [(_ORIGIN, _DIRECTION), *((each, each) for each in self.turning)]
@@ -271,10 +275,12 @@ class _Layout:
             *(np.pad(np.kron(map_correlation, part), (first_map_error, 0)) for part in (xx, xy, yy))
         )
 
-    def _rows(self, *pairs: int) -> Floats:
-        """The matrix that adds up these pairs of the state."""
-        total: Floats = np.sum([self.identity[_pair(each)] for each in pairs], axis=0)
-        return total
+    def _leaning(self, board: int, shift: TiltShift) -> _Rows:
+        lever, map_error = self.levers[board], self.leans[board] + 2 * len(self.leans)
+        mount = self.identity[_pair(lever)].copy()
+        mount[:, _pair(self.leans[board])] = np.real(shift), np.imag(shift)
+        photodiode = mount + self.identity[_pair(_ORIGIN)]
+        return _Rows(mount, photodiode, photodiode + self.identity[_pair(map_error)])
 
 
 def _pair(index: int) -> slice:
