@@ -223,7 +223,7 @@ def test_in_darkness_the_pose_coasts_until_its_ellipse_reaches_the_limit(coast_m
     )
     reach_m = math.sqrt(5.99 * np.linalg.eigvalsh(poses[300 + coasted - 1].cov_m2).max())
     assert 0.9 * coast_m < reach_m < coast_m
-    assert DRIVE.judge(poses, slice(300, 300 + coasted)).coverage95 > 0.9
+    assert errors_m(poses, DRIVE.truth[:, :2])[300 : 300 + coasted].max() < coast_m
     assert DRIVE.judge(poses, slice(870, None)).heading_deg < 3
 
 

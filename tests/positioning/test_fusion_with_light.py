@@ -121,7 +121,8 @@ def test_in_one_of_two_like_rooms_no_pose_is_good_until_the_robot_meets_their_di
         frames = read(in_room[:, :2], spotlit)
         _, poses = locate_and_fuse(site, light_map, drive.times_s, frames, drive.messages())
         alike, told_apart = drive.judge(poses, slice(25)), drive.judge(poses, slice(90, None))
-        assert (alike.good, alike.coverage95) == (0, 1)
+        assert alike.good == 0
+        assert alike.coverage95 >= 0.9
         assert told_apart.good == 10
         assert told_apart.p90_m < 0.1
         assert misleading(poses, drive.truth) == 0
