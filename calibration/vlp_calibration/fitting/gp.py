@@ -63,77 +63,74 @@ def fit_gp(
     """The survey's readings were carried up by `carried_m` from where they were taken."""
     regression = Regression(site, survey)
     progress(0.2)
-    beams, kernel, unit = regression.beams, regression.process.kernel, regression.unit
-    points_m, lamps = survey.points_m, beams.lamps(1.0)
-    grids = grids_around(site, points_m, beams.drop_m)
-    nodes_m, apart_m = grids.coarse.nodes_m(), regression.process.spacing.buffer_m
+    beams, unit, points_m = regression.beams, regression.unit, survey.points_m
+    fine, medium, coarse = grids_around(site, points_m, beams.drop_m)
+    nodes_m = coarse.nodes_m()
     correction, unknown, predicted = regression.process.solve(
-        grids.medium.nodes_m(), nodes_m, lambda done: progress(0.2 + 0.7 * done)
+        medium.nodes_m(), nodes_m, lambda done: progress(0.2 + 0.7 * done)
     )
-    misses, variance = _left_out(regression, predicted)
+    left_out, factor = _left_out(site, survey, regression, predicted, carried_m)
+
+    at_nodes = beams.at(nodes_m)
+    at_nodes = at_nodes._replace(rss=np.maximum(at_nodes.rss, regression.floor))
+    unknown += _nugget(
+        regression, np.where(np.isnan(left_out.sd), np.nan, predicted.variance), at_nodes
+    )
+    scatter = (
+        (unknown + regression.noise_variance(at_nodes)) * factor.at(nodes_m)
+        + regression.live_variance(at_nodes)
+        + carrying_variance(beams.lamps(1.0), nodes_m, carried_m)
+        + np.square(_rim_share(points_m, nodes_m, beams.drop_m) * at_nodes.rss)
+    )
+    learned = Raster.of(medium, correction)
+    light = Light(
+        rss=light_raster(fine, lambda at_m: unit * (beams.at(at_m).rss + learned.at(at_m))),
+        sd=Raster.of(coarse, unit * np.sqrt(scatter)),
+        noise_sd=unit * np.sqrt(_dark_variance(regression)),
+        drop_m=beams.drop_m,
+        beams=beams.lamps(unit),
+        beyond_survey_m=beyond_survey(points_m, coarse, beams.drop_m),
+    )
+    sensor_sd = Raster.of(coarse, unit * np.sqrt(regression.sensor.variance(at_nodes)))
+    return FittedLight(light, sensor_sd, left_out, regression.process.kernel.noise_law)
+
+
+def _left_out(
+    site: Site, survey: Survey, regression: Regression, predicted: Prediction, carried_m: float
+) -> tuple[LeftOut, VarianceFactor]:
+    """The survey's misses, and what they say of the kernel's variance."""
+    residuals, light, unit = regression.residuals, regression.light, regression.unit
+    misses = np.where(residuals.hidden, np.nan, residuals.values - predicted.mean)
+    noise = regression.noise_variance(light) + residuals.known_variance
+    variance = np.where(np.isnan(misses), np.nan, predicted.variance + noise)
     map_share = float(np.nanmedian(predicted.variance / variance))
-    areas = Pools(points_m, apart_m)
+    areas = Pools(survey.points_m, regression.process.spacing.buffer_m)
     factor = VarianceFactor(areas, misses**2 / variance)
     variance *= factor.at_own_points()
     if len(survey) <= _MOST_POINTS_TO_REFIT:
         misses, variance = _refitted(site, survey, regression, np.isfinite(variance))
-
-    light = beams.at(nodes_m)
-    light = light._replace(rss=np.maximum(light.rss, regression.floor))
-    unknown += _nugget(regression, np.where(np.isnan(misses), np.nan, predicted.variance), light)
-    scatter = (unknown + regression.noise_variance(light)) * factor.at(nodes_m)
-    scatter += regression.live_variance(light) + carrying_variance(lamps, nodes_m, carried_m)
-    scatter += np.square(_rim_share(points_m, nodes_m, beams.drop_m) * light.rss)
-    extra = regression.live_variance(regression.light) - regression.residuals.known_variance
-    extra = np.maximum(extra, 0) + carrying_variance(lamps, points_m, carried_m)
-    learned = Raster.of(grids.medium, correction)
-    return FittedLight(
-        Light(
-            rss=light_raster(
-                grids.fine, lambda at_m: unit * (beams.at(at_m).rss + learned.at(at_m))
-            ),
-            sd=Raster.of(grids.coarse, unit * np.sqrt(scatter)),
-            noise_sd=unit * np.sqrt(_dark_variance(regression)),
-            drop_m=beams.drop_m,
-            beams=beams.lamps(unit),
-            beyond_survey_m=beyond_survey(points_m, grids.coarse, beams.drop_m),
-        ),
-        Raster.of(grids.coarse, unit * np.sqrt(regression.sensor.variance(light))),
-        LeftOut(
-            misses=unit * np.where(regression.residuals.hidden, 0.0, misses),
-            sd=unit * np.sqrt(variance),
-            extra_sd=unit * np.sqrt(extra),
-            areas=areas,
-            map_share=map_share,
-        ),
-        kernel.noise_law,
-    )
-
-
-def _left_out(regression: Regression, predicted: Prediction) -> tuple[Floats, Floats]:
-    """Each reading's miss and its variance, which are NaN where the reading tells nothing."""
-    residuals = regression.residuals
-    noise = regression.noise_variance(regression.light) + residuals.known_variance
-    misses = np.where(residuals.hidden, np.nan, residuals.values - predicted.mean)
-    return misses, np.where(np.isnan(misses), np.nan, predicted.variance + noise)
+    extra = np.maximum(regression.live_variance(light) - residuals.known_variance, 0)
+    extra += carrying_variance(regression.beams.lamps(1.0), survey.points_m, carried_m)
+    misses = np.where(residuals.hidden, 0.0, misses)
+    sd, extra_sd = np.sqrt(variance), np.sqrt(extra)
+    return LeftOut(unit * misses, unit * sd, unit * extra_sd, areas, map_share), factor
 
 
 def _nugget(regression: Regression, left_out_variance: Floats, light: BeamLight) -> Floats:
     """The variance that stays however near the survey is, where the beams give this light."""
     variance = regression.process.kernel.smooth_variance
-    at_points, here = (
-        variance(regression.growth(regression.light)),
-        variance(regression.growth(light)),
-    )
+    at_points = variance(regression.growth(regression.light))
     unlearned = min(float(np.nanmedian(left_out_variance / at_points)), 1.0)
-    return _NUGGET * unlearned * here
+    return _NUGGET * unlearned * variance(regression.growth(light))
 
 
 def _refitted(
     site: Site, survey: Survey, whole: Regression, telling: Mask
 ) -> tuple[Floats, Floats]:
-    """The same the long way. A few points leave the beams leaning on each one, and the usual short
-    cut would flatter them."""
+    """The misses and their variance, by a whole fit without each point.
+
+    A few points leave the beams leaning on each one, and the usual short cut would flatter them.
+    """
     misses, variance = np.empty((2, *survey.rss.shape))
     for row, point_m in enumerate(survey.points_m[:, None]):
         rest = Regression(site, survey.select(np.arange(len(survey)) != row))

@@ -97,12 +97,10 @@ def _fit_and_install(site_file: SiteFile) -> StoredMap:
 def _say_carried(heights_m: Floats, height_m: float) -> None:
     from vlp_calibration.fitting.heights import SAME_HEIGHT_M
 
-    others_m = sorted(
-        {f"{each_m:.2f}" for each_m in heights_m if abs(each_m - height_m) > SAME_HEIGHT_M},
-        key=float,
-    )
-    if others_m:
-        span = others_m[0] if len(others_m) == 1 else f"{others_m[0]} to {others_m[-1]}"
+    others_m = heights_m[abs(heights_m - height_m) > SAME_HEIGHT_M]
+    if len(others_m):
+        least, most = f"{others_m.min():.2f}", f"{others_m.max():.2f}"
+        span = least if least == most else f"{least} to {most}"
         print(
             f"The survey was taken at a height of {span} m, and is carried to "
             f"height_m = {height_m:g}. The error below allows for that."
