@@ -36,6 +36,9 @@ ROOMS = {
     "15 × 15 m": (lambda: planned(bare_floor(15, 15), 3.2), {}),
     "15 × 15 m, beating": (lambda: planned(bare_floor(15, 15), 3.2), {"beating": True}),
     "60 × 60 m warehouse": (warehouse, {}),
+    "3 × 3 m": (lambda: planned(bare_floor(3, 3), frequencies=4), {}),
+    "a triangle of 40 m²": (lambda: planned(bare_floor(10, 8, ((0, 0), (10, 0), (3, 8))), 3.0), {}),
+    "9 × 7 m, 60° field of view": (lambda: planned(bare_floor(9, 7, fov_deg=60), 2.8), {}),
 }
 
 

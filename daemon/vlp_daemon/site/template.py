@@ -38,7 +38,7 @@ height_m = {height_m}
 # ceiling = 1000.0        # a reading at or above this is saturated
 # noise_sd = 0.5          # of one frame; `vlpd monitor` shows it
 
-# One [[led]] per lamp, in the order that the board sends them. A fix needs 3 lamps in view;
+# One [[led]] per frequency, in the order that the board sends them. A fix needs 3 in view;
 # 5 or more, in an irregular pattern, are recommended. Positions are optional; with them the
 # calibration notices swapped lamps and mirrored axes. These are examples: measure your own.
 # Lamps that share a frequency are one [[led]], with positions_m = [[x, y, z], [x, y, z], ...].
