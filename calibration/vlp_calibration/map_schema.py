@@ -50,7 +50,7 @@ _KINDS = {
         noise_law="noise_law",
         light="light",
         trust="trust",
-        predicted_error="predicted_error",
+        predicted_error="outlook",
         paper="paper",
         validation="validation",
     ),

@@ -60,7 +60,7 @@ class LightMap:
     """All that locating needs, fitted from a survey.
 
     Every frame is judged against `light`. That also gives the position, unless `paper` holds one
-    of the paper's methods. `predicted_error` is what `expected_error_m` and
+    of the paper's methods. `outlook` is the predicted error, which `expected_error_m` and
     `noise_share_at` read. `led_ids` leaves out the LEDs that were disabled.
     """
 
@@ -72,11 +72,13 @@ class LightMap:
     noise_law: str
     light: Light
     trust: Trust
-    predicted_error: Raster
+    outlook: Raster
     paper: PaperMethod | None
     validation: Validation | None
 
-    outlook = property(lambda self: self.predicted_error)  # An earlier name, which scripts may use.
+    @property
+    def predicted_error(self) -> Raster:
+        return self.outlook  # The field keeps the name by which scripts know it.
 
     def expected_rss(self, points_m: ArrayLike) -> Floats:
         """What the board should report at (x, y) points, shape (points, LEDs)."""

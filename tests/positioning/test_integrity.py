@@ -133,11 +133,13 @@ def test_with_most_lamps_shaded_the_ellipse_holds_the_truth_or_there_is_no_fix(s
 def test_noisier_light_than_the_surveys_is_learned_and_then_good():
     world = World(OFFICE)
     noise = np.random.default_rng(0).normal(0, 4 * world.room.noise_sd, (240, 6))
-    fixes, told = located(OFFICE, fitted(OFFICE, 8), world.read(LAP_M) + noise)
+    estimator, fixes = Estimator(OFFICE, fitted(OFFICE, 8)), []
+    for rss, time_s in zip(world.read(LAP_M) + noise, TIMES_S, strict=True):
+        fixes.append(estimator.locate(rss, None, time_s))
+        assert not estimator.problems
     result = score(fixes[60:], LAP_M[60:])
     assert result.good > 0.9 * result.rows
     assert result.coverage95 > 0.88
-    assert not told
 
 
 def test_one_frame_that_fits_poorly_is_not_good_though_no_led_stands_out():
@@ -289,3 +291,12 @@ def test_among_more_look_alike_places_than_are_tracked_no_fix_is_good_and_wrong(
         truth_m = np.linspace(start_m, np.add(start_m, (7.0, 4.0)), 80)
         fixes, _ = located(hall, light_map, room.measure(truth_m))
         assert not misleading(fixes, truth_m).any()
+
+
+def test_past_a_wall_that_was_taken_down_the_ellipse_holds_the_truth():
+    whole = replace(OFFICE, x_m=(0.0, 7.5))
+    light_map = fit(whole, World(OFFICE, seed=1).survey(8))
+    truth_m = along(Route([(4.0, 1.0), (7.3, 1.0), (7.3, 3.8)], 0.6), TIMES_S)[0]
+    fixes, _ = located(whole, light_map, World(whole).read(truth_m))
+    assert not misleading(fixes, truth_m).any()
+    assert covered(fixes[80:], truth_m[80:]) > 0.9

@@ -104,7 +104,7 @@ def _validated(problem: Problem, model: str, fitted: FittedLight, progress: Prog
         noise_law=fitted.noise_law,
         light=fitted.light,
         trust=trust,
-        predicted_error=_as_validated(predicted, survey, validation),
+        outlook=_as_validated(predicted, survey, validation),
         paper=None,
         validation=validation,
     )
@@ -142,7 +142,7 @@ def _with_paper_method(
         method=settings.method,
         model=model,
         paper=fits[model].whole,
-        predicted_error=_as_validated(gp.predicted_error, survey, validation),
+        outlook=_as_validated(gp.predicted_error, survey, validation),
         validation=validation,
     )
 
@@ -177,7 +177,7 @@ def _from_optics(site: Site, powers_w: Floats) -> LightMap:
         noise_law="constant",
         light=light,
         trust=Trust(),
-        predicted_error=predicted_error(light, sensor_sd, Trust(), receiver.floor),
+        outlook=predicted_error(light, sensor_sd, Trust(), receiver.floor),
         paper=LeastSquares(grid.low_m, grid.high_m, direct, light.noise_sd),
         validation=None,
     )

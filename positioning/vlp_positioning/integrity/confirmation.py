@@ -35,16 +35,14 @@ class Confirmation:
         self._rss: Floats | None = None
         self._excluded: list[int] = []
 
-    def update(
-        self, found: Explanation, seen: Observation, surveyed: bool, fraction: float
-    ) -> None:
-        """The frame counts for this `fraction` of an independent one, in a `surveyed` place."""
+    def update(self, found: Explanation, seen: Observation, fraction: float) -> None:
+        """The frame counts for this `fraction` of an independent one."""
         best, test = found.ranked[0], found.test
         # With too few LEDs left the solver may wander, which is as doubtful as a jump.
         rare = best.move is Move.RARE_JUMP or not test.is_enough
         if rare or best.move.is_jump or best.changed:
-            self._begin(seen, rare, best.changed, plain=surveyed and test.passed)
-        if self.status is not Status.CONFIRMED and surveyed:
+            self._begin(seen, rare, best.changed, plain=found.surveyed and test.passed)
+        if self.status is not Status.CONFIRMED and found.surveyed:
             # A shadow that fits by chance goes on fitting for as long as the robot stands.
             weight = found.new_place if self.status is Status.SHADED else fraction
             debt_nats = self._debt_nats - weight * self._evidence_nats(found)

@@ -19,6 +19,7 @@ from vlp_positioning.solver.gauss_newton import Solution, refine
 from vlp_positioning.solver.observation import Observation
 from vlp_positioning.solver.swarm_search import MOST_PLACES, SwarmSearch
 
+_SURVEYED_DROPS = 0.1  # this near to the survey, the map still holds
 _OUTSIDE_NATS = 3.0  # a robot is mostly in its site
 _HOPELESS_NATS = 6.5  # behind the best: so a new gain or height must fit better to be kept
 _MOST_HYPOTHESES = MOST_PLACES + 1
@@ -36,11 +37,12 @@ class Frame(NamedTuple):
 
 
 class Explanation(NamedTuple):
-    """The hypotheses, best first; the best one's test; and whether its place is new evidence."""
+    """The hypotheses, best first; the best one's test; and what kind of place it is at."""
 
     ranked: list[Hypothesis]
     test: ResidualTest
     new_place: bool
+    surveyed: bool
 
 
 class _Ranking(NamedTuple):
@@ -68,7 +70,10 @@ class Hypotheses:
             ranked, test = self._ranked(self._first(frame), frame)
         if self._crowded or ranked[0].move.is_jump:
             self._crowded = test.passed and _places(ranked) >= MOST_PLACES
-        explanation = Explanation(ranked, test, self._motion.is_new_place(ranked[0].solution))
+        best = ranked[0].solution
+        beyond_drops = self._model.beyond_survey_m(*best.place_m) / self._model.light.drop_m
+        surveyed = beyond_drops < _SURVEYED_DROPS
+        explanation = Explanation(ranked, test, self._motion.is_new_place(best), surveyed)
         self._remember(explanation, frame)
         return explanation
 
@@ -169,9 +174,9 @@ class Hypotheses:
         return _Ranking(kept, test)
 
     def _remember(self, explanation: Explanation, frame: Frame) -> None:
-        """Only a new place is new evidence: a standing robot meets the same map error again."""
-        (best, *rivals), test, new_place = explanation
-        gap_s = frame.gap_s
+        """Only a new place in the surveyed area is evidence: elsewhere the map's error repeats."""
+        (best, *rivals), test, new_place, surveyed = explanation
+        gap_s, new_place = frame.gap_s, new_place and surveyed
         self._schedule.note(test, gap_s)
         if frame.doubted:  # A dimmer may be moving too slowly to be seen as a change.
             best = best._replace(since_change_s=min(best.since_change_s, SETTLING_S))
@@ -179,7 +184,7 @@ class Hypotheses:
             self._motion.note(best.move)
 
         def fraction(each: Hypothesis) -> float:
-            return 1.0 if new_place else unrest(each.since_change_s)
+            return 1.0 if new_place else surveyed * unrest(each.since_change_s)
 
         self._tracked = [best.carried_on(0.0, fraction(best) * test.sound, gap_s)]
         for rival in rivals:

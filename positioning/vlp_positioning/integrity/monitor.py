@@ -22,6 +22,8 @@ from vlp_positioning.solver.swarm_search import SwarmSearch
 _FAILED_TEST_WIDENING = 2.0  # on the variance: whatever spoilt one LED may have touched another
 _USUAL_CHI2 = 1.5  # a running mean wanders this far by chance
 _RAISED_SD = 0.15  # metres of error for each metre of rise, since the beams are not exact
+# A new gain and a new height together can make up for most errors of the map, at a wrong place.
+_TRADED_SHARE = 0.35
 
 # Even at odds of one in twenty, the 95% ellipse has to reach a rival's place.
 _RIVAL_WEIGHT, _MOST_RIVAL_WEIGHT = 3.0, 0.5
@@ -29,7 +31,6 @@ _RIVAL_TEMPER_NATS = 1.2  # the map's errors make the odds between places less s
 _COVERED_CHI2 = 2.0  # a rival this near is well inside the ellipse as it is
 
 # In heights of the lamps over the photodiode.
-_SURVEYED_DROPS = 0.1  # this near to the survey, the map still holds
 _LOST_SD_DROPS = 0.5  # the 95% ellipse is then as wide as one lamp's pool of light
 _WIDEST_GOOD_SD_DROPS = 0.12  # 0.3 m under a usual ceiling: wider, and a robot misses a door
 
@@ -90,18 +91,20 @@ class IntegrityMonitor:
         self._unexplained_s = 0.0
 
         best = found.ranked[0].solution
-        surveyed = self._model.beyond_survey_m(*best.place_m) < _SURVEYED_DROPS * self._drop_m
-        self._noise.update(best, self.consistency.state is State.INCONSISTENT)
-        self._confirmation.update(found, seen, surveyed, fraction)
+        self._confirmation.update(found, seen, fraction)
         self.consistency.update(found.test, best.residuals, gap_s, fraction)
-        self.diagnosis.update(best, surveyed)
-        return self._fix(found, seen, surveyed), found.test.excluded
+        factor_before = self._noise.variance_factor
+        self._noise.update(best, self.consistency.state is State.INCONSISTENT)
+        # What turns out to have been noise is no longer held against the map.
+        self.consistency.reduced_chi2 *= factor_before / self._noise.variance_factor
+        self.diagnosis.update(best, found.surveyed)
+        return self._fix(found, seen), found.test.excluded
 
-    def _fix(self, found: Explanation, seen: Observation, surveyed: bool) -> ReceiverFix | None:
+    def _fix(self, found: Explanation, seen: Observation) -> ReceiverFix | None:
         best, test, trust = found.ranked[0].solution, found.test, self._map.trust
         position_m = self._model.onto_floor(*best.place_m)
         # Outside the site, the robot has to have been seen driving there.
-        believed = surveyed or self._confirmation.status is Status.CONFIRMED
+        believed = found.surveyed or self._confirmation.status is Status.CONFIRMED
         if not test.is_enough or (position_m != best.place_m and not believed):
             return None
 
@@ -109,7 +112,7 @@ class IntegrityMonitor:
         cov_m2 = self._widened(own_m2.widened(plus=trust.error_floor_m**2), test, best)
         cov_m2 = _reaching(cov_m2, position_m, found.ranked)
         consistent = test.passed and self.consistency.state is State.CONSISTENT
-        good = consistent and surveyed and self.is_sharp(cov_m2)
+        good = consistent and found.surveyed and self.is_sharp(cov_m2)
         # Whatever has widened the covariance beyond the solver's own will not average away.
         map_share = (1 - self._map.noise_share_at(*position_m)) / self._noise.variance_factor
         noise_share = (1 - map_share) * own_m2.trace() / cov_m2.trace()
@@ -123,7 +126,9 @@ class IntegrityMonitor:
         scale = max(self.consistency.reduced_chi2 / _USUAL_CHI2, 1.0)
         if not test.passed:
             scale *= max(test.reduced_chi2 / 2, _FAILED_TEST_WIDENING)
-        more_m2 = (_RAISED_SD * best.conditions.rise_m) ** 2
+        log_gain, rise_m, _ = best.conditions
+        more_m2 = (_RAISED_SD * rise_m) ** 2
+        more_m2 += _TRADED_SHARE * abs(rise_m * log_gain) * self._drop_m
         tentative = self._confirmation.status is not Status.CONFIRMED
         if tentative or self.consistency.state is State.INCONSISTENT:
             more_m2 += (_LOST_SD_DROPS * self._drop_m) ** 2
