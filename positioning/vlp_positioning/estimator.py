@@ -11,6 +11,7 @@ from vlp_positioning.boards.joining import Boards
 from vlp_positioning.errors import InputError
 from vlp_positioning.fix import Fix, Prediction
 from vlp_positioning.geometry import ROUNDING, Floats, Mask, Pair, Site
+from vlp_positioning.integrity.diagnosis import disagreement
 from vlp_positioning.integrity.monitor import IntegrityMonitor, ReceiverFix
 from vlp_positioning.integrity.paper_guard import PaperGuard
 from vlp_positioning.light_map import LightMap
@@ -64,12 +65,8 @@ class Estimator:
     def problems(self) -> tuple[str, ...]:
         """What is wrong with the light, and the remedy, in sentences for the status."""
         found = [each.diagnosis.problem for each in self._live() if each.diagnosis.problem][:1]
-        if self.survey_due:
-            found.append(
-                f"The light from {', '.join(self.suspect_leds)} keeps disagreeing with the map. "
-                "Check those lamps. If one was moved or replaced, run `vlpd relearn`; "
-                "if the room has changed, a new survey is due: run `vlpd calibrate`."
-            )
+        if suspects := self.suspect_leds:
+            found.append(disagreement(suspects, len(self._led_ids)))
         return (*found, *self._boards.problems)
 
     @property

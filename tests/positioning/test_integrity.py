@@ -300,3 +300,11 @@ def test_past_a_wall_that_was_taken_down_the_ellipse_holds_the_truth():
     fixes, _ = located(whole, light_map, World(whole).read(truth_m))
     assert not misleading(fixes, truth_m).any()
     assert covered(fixes[80:], truth_m[80:]) > 0.9
+
+
+def test_noise_in_rows_that_are_no_drive_is_named_as_a_possible_cause():
+    rss = World(OFFICE).read(random_points_m(OFFICE, 40, margin_m=0.5))
+    _, told = located(
+        OFFICE, fitted(OFFICE, 8), rss + np.random.default_rng(0).normal(0, 6, (40, 6)), range(40)
+    )
+    assert "noise_sd" in told

@@ -13,6 +13,18 @@ _LEFT_MEMORY_FRAMES, _RAISED_MEMORY_FRAMES = 10.0, 60.0
 _LEVELS = 0.6, 0.2  # shares of recent frames at which a sign is told, and no longer
 
 
+def disagreement(suspects: tuple[str, ...], leds: int) -> str:
+    """Most lamps seldom change at once, so then noise is named too."""
+    noise = (
+        " If single frames are noisier than the survey's readings, set noise_sd and run `vlpd fit`."
+    )
+    return (
+        f"The light from {', '.join(suspects)} keeps disagreeing with the map. "
+        "Check those lamps. If one was moved or replaced, run `vlpd relearn`; "
+        "if the room has changed, a new survey is due: run `vlpd calibrate`."
+    ) + (noise if 2 * len(suspects) > leds else "")
+
+
 class _Sign:
     """Something that recent frames have mostly shown."""
 
