@@ -117,6 +117,25 @@ def test_two_boards_give_a_heading_at_rest_and_either_may_be_lost():
         fusion.update(FIXES[0], 100.0)
 
 
+def test_overlapping_windows_are_not_counted_as_independent():
+    """Each fix's noise is repeated over ten frames, as from a window that spans twenty."""
+    drive = Drive.along(ROUTE, 12, rate_hz=50)
+    noise_m = np.random.default_rng(0).normal(0, 0.03, (60, 2)).repeat(10, axis=0)
+    fixes = [
+        Fix("good", tuple(place_m), ((1e-3, 0.0), (0.0, 1e-3)), noise_share=0.9)
+        for place_m in (drive.photodiode_m() + noise_m).tolist()
+    ]
+    result = drive.judge(fuse(drive, fixes, fusion=Fusion(CEILING, window_s=0.4)), slice(100, None))
+    assert result.heading_coverage95 > 0.9
+    assert result.median_m < 0.025
+
+
+def test_a_vague_fix_far_from_the_track_is_not_taken_for_agreement():
+    vague = Fix("degraded", (40.0, 2.0), ((900.0, 0.0), (0.0, 900.0)))
+    poses = fuse(DRIVE, FIXES[:MISHAP] + [vague] * (len(FIXES) - MISHAP))
+    assert poses[MISHAP + 10].position_m == pytest.approx(vague.position_m, abs=0.1)
+
+
 def test_the_odometrys_frame_puts_its_newest_sample_at_the_pose():
     poses = fuse(DRIVE, FIXES)[ROWS_PER_M:]
     x_m, y_m, turn_rad = np.array([pose.odom for pose in poses]).T
@@ -143,11 +162,13 @@ def test_standing_for_an_hour_does_not_shrink_the_ellipse_past_the_maps_error():
     assert result.heading_coverage95 >= 0.9
 
 
-def test_circling_on_one_spot_does_not_average_the_maps_error_away():
-    times_s = np.arange(200) / 2
-    turn_rad = 0.6 * times_s
-    truth = np.column_stack([0.2 * np.sin(turn_rad), -0.2 * np.cos(turn_rad), turn_rad])
-    assert last_poses_of_many_robots(truth, times_s).coverage95 >= 0.9
+def test_shuffling_on_one_spot_does_not_average_the_maps_error_away():
+    last = DRIVE.truth[499]
+    step_m = 0.08 * np.array([math.cos(last[2]), math.sin(last[2]), 0.0])
+    truth = np.vstack([DRIVE.truth[:500], last + np.outer(np.arange(400) % 2, step_m)])
+    drive = Drive.of(DRIVE.times_s, truth)
+    poses = fuse(drive, made_up_fixes(drive.photodiode_m()))
+    assert np.trace(poses[-1].cov_m2) / 2 > 0.8 * 0.02**2
 
 
 def test_the_same_lap_again_and_again_is_no_new_evidence():
@@ -247,6 +268,15 @@ def test_odometry_may_come_at_any_rate_late_shuffled_or_with_gaps(odometry_hz, l
     assert min(result.coverage95, result.heading_coverage95) > 0.88
     assert misleading(poses, drive.truth) == 0
     assert all(pose.odom for pose in poses[40:])
+
+
+def test_a_sudden_stop_is_believed_before_the_late_odometry_shows_it():
+    times_s = DRIVE.times_s[:80]
+    drive = Drive.of(times_s, np.outer(np.minimum(times_s, 6.0), (1.5, 0.0, 0.0)))
+    poses = fuse(drive, made_up_fixes(drive.photodiode_m()), drive.messages(0.5))
+    stopping = drive.judge(poses, slice(60, 70))
+    assert stopping.p90_m < 0.08
+    assert stopping.good == 10
 
 
 def test_when_odometry_stops_poses_go_on_from_light_and_it_is_taken_up_again():

@@ -52,6 +52,13 @@ def test_a_fix_of_unknown_noise_keeps_most_of_its_covariance():
     assert pose.cov_m2[0][0] >= 0.75 * SD_M**2
 
 
+def test_fixes_of_unknown_noise_are_still_smoothed():
+    tracker, truth_m = Tracker(), np.zeros((300, 2))
+    fixes = [fix_at(place_m, noise_share=0.0) for place_m in noisy(truth_m)]
+    poses = [tracker.update(fix, step / 20) for step, fix in enumerate(fixes)]
+    assert score(poses, truth_m).rmse_m < 0.9 * score(fixes, truth_m).rmse_m
+
+
 def through_windows(frames):
     """A standing robot's fixes at 20 Hz, each from a window that spans so many frames."""
     taper = np.hanning(frames) / np.linalg.norm(np.hanning(frames))
@@ -104,8 +111,8 @@ def test_fixes_that_go_on_jumping_pass_through_untracked():
     assert errors_m(poses, found_m)[23:].max() == 0
 
 
-def test_a_wrong_first_fix_is_not_defended():
-    assert track([(5, 5), (0, 0)], [0, 0.1])[-1] == fix_at((0, 0))
+def test_wrong_first_fixes_are_not_defended():
+    assert track([(5, 5), (5, 5), (0, 0)], [0, 0.1, 0.2])[-1] == fix_at((0, 0))
 
 
 def test_it_never_coasts():
@@ -175,6 +182,13 @@ def test_a_heading_is_smoothed_across_half_a_turn():
 
 def test_a_heading_that_jumps_is_taken_at_once():
     assert follow_headings([0.0] * 10 + [2.0])[-1].heading_rad == 2.0
+
+
+def test_a_heading_is_taken_up_when_a_second_board_comes():
+    tracker = Tracker()
+    track([(0, 0)] * 5, np.arange(5) / 100, tracker)
+    headed = replace(fix_at((0, 0)), heading_rad=1.0, heading_var_rad2=0.01)
+    assert tracker.update(headed, 0.05).heading_rad == 1.0
 
 
 def test_a_fix_of_another_point_of_the_robot_starts_a_new_track():
