@@ -12,7 +12,7 @@ from vlp_positioning.fix import Fix, Prediction
 from vlp_positioning.geometry import Pair
 from vlp_positioning.light_map import LightMap
 from vlp_positioning.tracker import Tracker
-from vlp_positioning.tracking.diagnosis import HeadingCheck, PathCheck
+from vlp_positioning.tracking.diagnosis import HeadingCheck, PathCheck, TiltCheck
 from vlp_positioning.tracking.fused_track import REACHING, BoardFix, FusedTrack, FusionState
 from vlp_positioning.tracking.limits import LEAST_NOISE_SHARE, TOP_SPEED_M_S
 from vlp_positioning.tracking.odometry import Odometry
@@ -56,6 +56,7 @@ class Fusion:
         self._window_s, self._coast_m = window_s, coast_m
         self._by_light = Tracker(window_s)
         self._heading_check, self._path_check = HeadingCheck(), PathCheck()
+        self._tilt_check = TiltCheck()
         self._log = OdometryLog()
         self._time_s = -math.inf
         self._gap_s = math.inf
@@ -67,14 +68,22 @@ class Fusion:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        """What is wrong with the odometry, and the remedy. It is not fused meanwhile."""
-        problem = self._path_check.problem or self._heading_check.problem
-        return (problem,) if problem else ()
+        """What is wrong with the odometry, and the remedy."""
+        found = self._wrongly_sent, self._path_check.suspicion, self._tilt_check.problem
+        return tuple(filter(None, found))
+
+    @property
+    def _wrongly_sent(self) -> str | None:
+        """A problem for which the odometry is not fused."""
+        return self._path_check.problem or self._heading_check.problem
 
     def add_odometry(self, odometry: Odometry) -> None:
         """Takes samples in any order, and ignores one with a number that is not finite."""
         numbers = odometry.time_s + odometry.x_m + odometry.y_m + odometry.heading_rad
         if math.isfinite(numbers + (odometry.roll_rad or 0.0) + (odometry.pitch_rad or 0.0)):
+            self._tilt_check.add(odometry)
+            if self._tilt_check.problem:
+                odometry = replace(odometry, roll_rad=None, pitch_rad=None)
             self._log.add(odometry)
             self._heading_check.add(odometry)
             self._settle()
@@ -158,7 +167,7 @@ class Fusion:
 
     def _moved_to(self, waypoint: Waypoint) -> FusedTrack | None:
         """A copy of the track, carried on by the odometry."""
-        if self._track is None or self.problems:
+        if self._track is None or self._wrongly_sent:
             return None
         track = self._track.copy()
         track.predict(self._log.motion(track.waypoint, waypoint), waypoint)
@@ -173,7 +182,7 @@ class Fusion:
         first = fixes[0]
         var_m2 = (first.noise_m2.trace() + first.map_m2.trace()) / 2
         self._path_check.add(first.place_m, waypoint.place_m, var_m2)
-        if self.problems:
+        if self._wrongly_sent:
             return None
         if track is None:
             return FusedTrack(self._mounts_m, self._drop_m, waypoint, fixes)
@@ -182,7 +191,7 @@ class Fusion:
 
     def _untold_tilt_var_rad2(self, waypoint: Waypoint, track: FusedTrack | None) -> float:
         """The mean square of the robot's roll and pitch that the estimator did not allow for."""
-        if not (waypoint.tilt or waypoint.tilt_var_rad2) or self.problems:
+        if not (waypoint.tilt or waypoint.tilt_var_rad2) or self._wrongly_sent:
             return 0.0
         told = self._map_can_tilt and track and track.state is FusionState.FUSING
         untold = track.filter.heading_var_rad2 if track and told else 1.0

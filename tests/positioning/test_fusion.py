@@ -340,6 +340,21 @@ def test_centimetres_are_named_when_frames_fall_between_the_samples(odometry_hz,
     assert "in centimetres" in fusion.problems[0]
 
 
+def test_roll_and_pitch_in_degrees_are_named_and_the_rest_is_still_fused():
+    fusion, attitude_deg = Fusion(CEILING), np.tile((0.5, 0.3), (len(FIXES), 1))
+    poses = fuse(DRIVE, FIXES, DRIVE.messages(attitude_rad=attitude_deg), fusion)
+    assert "roll or pitch" in fusion.problems[0]
+    assert fusion.predict(DRIVE.times_s[-1])[0].normal == (0, 0, 1)
+    assert_sound(DRIVE.judge(poses))
+
+
+def test_encoders_that_count_nothing_are_named():
+    drive, fusion = Drive(DRIVE.times_s[:200], DRIVE.truth, np.zeros((200, 3))), Fusion(CEILING)
+    poses = fuse(drive, FIXES, fusion=fusion)
+    assert "check its encoders" in fusion.problems[0]
+    assert drive.judge(poses).p90_m < 0.08
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_sound_odometry_with_slips_is_never_blamed(seed):
     corners_m = np.random.default_rng(seed).uniform(0, 5, (12, 2))

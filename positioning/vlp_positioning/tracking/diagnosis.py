@@ -11,9 +11,7 @@ from vlp_positioning.tracking.odometry import Odometry
 _HEADING_STEP_M = 0.05  # Long beside the rounding of a place, and short beside a bend.
 _HEADING_MEMORY_M = 3.0  # A bend or two.
 _EVIDENCE_M = 0.02  # Of misfit: as much as 0.1 m driven 27° askew.
-_CLEARLY = (
-    4.0  # One reading of the heading is preferred when another's misfit is so many times its.
-)
+_CLEARLY = 4.0  # One reading of the heading is preferred if another's misfit is so many times its.
 _SPIN_SPAN_S = 0.2  # No robot makes a whole turn in this time,
 _SPIN_RAD = 1.05 * math.tau  # and this is more than the step of a heading that wraps.
 _SPINS_TO_BLAME = 2.5  # One stray message makes two.
@@ -21,15 +19,16 @@ _SPIN_MEMORY_M = 50.0  # Longer than a corridor, in which no turn renews the evi
 
 _SHORTEST_CHORD_M = 0.15  # Longer than the shift of a fix when the robot turns on the spot.
 _CHORD_SIGMAS = 5.0  # Gives a chord's length to about a quarter, and its direction to 15°.
-_FEWEST_CHORDS, _MOST_CHORDS = (
-    5,
-    20,
-)  # Enough for a median; and few enough to forget a mended fault.
+_FEWEST_CHORDS = 5  # Enough for a median,
+_MOST_CHORDS = 20  # and few enough to forget a mended fault.
 _UNLIKE = 2.5  # A chord whose scale differs so many times from the last spans a slip or a restart.
 _RIGHT_SCALES = 0.7, 1.4  # Wheels are never this wrong, and fusion learns what is within.
 _ALIGNED = 0.9  # The mean resultant length of angles that spread by 26°.
 _DECIDING_LEAD = 2.5  # In summed cosines. One stray chord, pointing backwards, makes 2.
 _UNITS = {"centimetres": 100.0, "millimetres": 1000.0}
+
+_STEEPEST_RAD = 0.35  # 20°, which is more than any ramp that a floor robot climbs.
+_LEVEL_SAMPLES = 500  # Angles in degrees are often small too, so one steep one is long remembered.
 
 _IGNORED = "Poses come from light alone until then."
 
@@ -53,6 +52,27 @@ _MIRRORED = (
     "right. In the odometry and in the site alike, y must lie to the left of x. Correct the one "
     f"with the mirrored axis. {_IGNORED}"
 )
+_STANDING = (
+    "The odometry stands still, while the light shows the robot moving. "
+    "Unless it is being carried, check its encoders."
+)
+_STEEP = (
+    "The odometry's roll or pitch is over 20°, so they may be in degrees. Send radians. "
+    "The robot is taken to be level until then."
+)
+
+
+class TiltCheck:
+    def __init__(self) -> None:
+        self._since_steep = _LEVEL_SAMPLES
+
+    @property
+    def problem(self) -> str | None:
+        return _STEEP if self._since_steep < _LEVEL_SAMPLES else None
+
+    def add(self, odometry: Odometry) -> None:
+        steep = math.hypot(odometry.roll_rad or 0.0, odometry.pitch_rad or 0.0) > _STEEPEST_RAD
+        self._since_steep = 0 if steep else self._since_steep + 1
 
 
 class HeadingCheck:
@@ -137,6 +157,12 @@ class PathCheck:
         self._chords: deque[tuple[complex, complex]] = deque(maxlen=_MOST_CHORDS)
         self._wrong_scale: str | None = None
         self._mirrored = False
+        self._chords_standing = 0
+
+    @property
+    def suspicion(self) -> str | None:
+        """Unlike a problem, this may be no fault."""
+        return _STANDING if self._chords_standing >= _MOST_CHORDS else None
 
     @property
     def problem(self) -> str | None:
@@ -158,6 +184,7 @@ class PathCheck:
 
     def _add_chord(self, light_m: complex, wheels_m: complex) -> None:
         scale = abs(wheels_m / light_m)
+        self._chords_standing = 0 if scale else self._chords_standing + 1
         if self._chords and not 1 / _UNLIKE < scale / _scale(self._chords[-1]) < _UNLIKE:
             self._chords.clear()
         if scale > 0:
