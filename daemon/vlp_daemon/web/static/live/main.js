@@ -19,6 +19,7 @@ export const fleet = new Fleet();
 /** @type {string | null} */
 let chosen = null;
 let heardS = -Infinity;
+let movedS = -Infinity;
 
 export const plan = new Plan({
   still: (pen, scene) =>
@@ -54,7 +55,7 @@ function refresh() {
   const place = chosen !== null && fleet.robots.get(chosen)?.pose?.place;
   if (place) plan.keepInView(place);
   cards.show(fleet.robots, chosen, plan.scene.frame, nowS(), nowS() - heardS < SILENT_AFTER_S);
-  plan.redrawMoving();
+  if (nowS() - movedS > (2 * ASK_EVERY_MS) / 1000) plan.redrawMoving(); // Else the news does that.
 }
 
 /**
@@ -75,7 +76,10 @@ async function hearNews() {
   const news = await ask(`api/news?after=${fleet.cursor}`);
   fleet.take(news, askedS);
   if (news.connected) heardS = nowS();
-  if (news.robots.length) plan.redrawMoving();
+  if (news.robots.length) {
+    movedS = nowS();
+    plan.redrawMoving();
+  }
   if ((await plan.follow(news.scene)) && plan.scene) {
     say(part("#site"), plan.scene.name);
     document.title = `${plan.scene.name} · vlpd`;
