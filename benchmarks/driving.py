@@ -1,8 +1,8 @@
 """Maps from driving and from relearning, against maps from true places; and the time they take.
 
-    VLPD_DATA=... python benchmarks/driving.py [measured] [rooms] [scale] [relearn]
+    VLPD_DATA=... python benchmarks/driving.py [measured] [rooms] [scale] [relearn] [building]
 
-With no name it runs all four. `rooms` takes about ten minutes.
+With no name it runs them all. `rooms` takes about ten minutes.
 """
 
 import os
@@ -15,6 +15,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from benchmarks.scale import apart, peak_mb
 from benchmarks.showing import data_folder, print_table
@@ -25,6 +26,7 @@ from vlp_calibration.fitting import fit
 from vlp_calibration.relearn import OldSurvey
 from vlp_calibration.relearn import relearn as relearn_survey
 from vlp_calibration.tables import read_table
+from vlp_daemon.site.file import load_site
 from vlp_positioning import InputError, Survey
 
 ROOMS = 50
@@ -143,7 +145,7 @@ def copied(led, source):
 
 def relearn():
     room, rows = measured_room(data_folder(), "lobby"), []
-    for points in 25, 100, 774:
+    for points in 100, 25:
         for name, then, now, odometry in (
             ("L5 added", without(4), same, False),
             ("L1 added", without(0), same, False),
@@ -156,7 +158,36 @@ def relearn():
     print_table("Relearning the lobby", ["survey and change", *SCORES, "surveyed again"], rows)
 
 
+def building():
+    """The stretches that are scored on are cut out of the walk, or only their light is."""
+    folder = data_folder() / "building"
+    site = load_site(folder / "site-with-lamps.toml").site
+    walk, checks = (read_table(folder / name, site) for name in ("walk.csv", "check.csv"))
+    kept = KDTree(checks.points_m).query(walk.points_m)[0] > 1e-6
+    true_map = fit(site, Survey.of(walk.points_m[kept], walk.rss[kept]))
+    true = drives.scored(site, true_map, checks.rss[::3], checks.points_m[::3])
+    rows = [["true places", *shown(true), "", "", "", ""]]
+    for name, rss, odometry in (
+        ("their light left out", np.where(kept[:, None], walk.rss, np.nan), walk.odometry),
+        ("their rows left out", walk.rss[kept], walk.odometry[kept]),
+    ):
+        began_s = time.process_time()
+        solved = solve_drive(site, Drive((leg_of_rows(rss, odometry),)))
+        solve_s, light_map = time.process_time() - began_s, fit(site, solved.survey)
+        print(*solved.notes, *solved.warnings, sep="\n", file=sys.stderr)
+        ours, aligned = (
+            drives.scored(site, light_map, checks.rss[::3], checks.points_m[::3], align)
+            for align in (None, "rigid")
+        )
+        forecast = f"{100 * light_map.validation.median_m:.1f}"
+        ratio = f"{ours.median_m / true.median_m:.2f}"
+        rows.append([name, *shown(ours), forecast, ratio, shown(aligned)[0], f"{solve_s:.0f}"])
+        print(rows[0], rows[-1], file=sys.stderr)
+    header = ["walk", *SCORES, "forecast", "ratio", "aligned", "solve, CPU s"]
+    print_table("The building", header, rows)
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (measured, rooms, scale, relearn)}
+    parts = {part.__name__: part for part in (measured, rooms, scale, relearn, building)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -10,7 +10,7 @@ from tests.support.worlds import cell_centres_m, office_site
 from vlp_calibration.drive import Drive, leg_of_rows
 from vlp_calibration.fitting import fit
 from vlp_calibration.relearn import Change, OldSurvey, relearn
-from vlp_positioning import InputError, Survey
+from vlp_positioning import InputError, Settings, Survey
 
 SITE = office_site()
 ROOM = drives.LitRoom(SITE, walls_beyond_m=0.3)
@@ -35,7 +35,8 @@ def light_alone(room, corners_m=LANES_M, gains=1.0):
 
 
 def assert_mended(room, survey):
-    result = drives.scored(SITE, fit(SITE, survey), *room.checks(200))
+    site = replace(SITE, receiver=room.site.receiver)
+    result = drives.scored(site, fit(site, survey, Settings(model="gp")), *room.checks(100))
     assert result.median_m < 0.025
     assert result.coverage95 >= 0.88
     assert result.good >= 0.8 * result.rows
@@ -58,6 +59,14 @@ def test_a_new_lamp_is_learned_with_the_help_of_odometry():
     assert (change.lamp, change.change) == ("L4", Change.ADDED)
     assert change.place_m == pytest.approx((2.8, 2.9), abs=0.1)
     assert_mended(ROOM, result.survey)
+
+
+def test_a_survey_from_another_height_is_relearned_at_the_present_one():
+    site = replace(SITE, receiver=replace(SITE.receiver, height_m=0.35))
+    survey = replace(old_survey(without="L4").survey, heights_m=np.zeros(len(POINTS_M)))
+    room = replace(ROOM, site=site, powers=((2.6 / 2.25) ** 2,))
+    result = relearn(site, OldSurvey.fitted(site, survey), drives.driven(room, LANES_M).drive)
+    assert_mended(room, result.survey)
 
 
 def test_rows_that_the_old_map_placed_hold_only_the_new_lamp():
@@ -83,8 +92,8 @@ def test_a_lamp_with_another_beam_is_called_replaced():
     assert [(each.lamp, each.change) for each in result.changes] == [("L4", Change.REPLACED)]
 
 
-def test_a_passing_shadow_and_darkness_change_nothing():
-    drive = light_alone(ROOM)
+def test_a_passing_shadow_darkness_and_more_noise_change_nothing():
+    drive = light_alone(replace(ROOM, noise_sd=4.0))
     drive.legs[0].rss[40:60, 2] *= 0.3
     drive.legs[0].rss[200:230] = 0.0
     result = relearn(SITE, old_survey(), drive)

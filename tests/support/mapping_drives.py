@@ -44,7 +44,7 @@ class LitRoom:
         return Raster.of(grid, Walls(room, self.reflectance).gain(grid.nodes_m()))
 
     def read(self, points_m, seed=0):
-        peak = direct_gain(self.site.led_positions_m[:1, :2], self.site)[0, 0]
+        peak = direct_gain(self.site.lamps_m[:1, :2], self.site)[0, 0]
         gain = direct_gain(points_m, self.site) + self._reflected.at(points_m)
         rss = 300 * gain / peak * (self.powers or 1.0)
         return rss + np.random.default_rng(seed).normal(0, self.noise_sd, rss.shape)

@@ -40,8 +40,9 @@ def check_recording(site: Site, runs: list[Run]) -> None:
         )
     if frames < _FEWEST_FRAMES:
         raise InputError(
-            f"The drive is too short: only {frames} frames have both light and odometry. Drive "
-            "further, and check with `vlpd doctor` that both arrive, stamped by the same clock."
+            f"The drive is too short: it needs {_FEWEST_FRAMES} frames with both light and "
+            f"odometry, and has {frames}. Drive further, and check with `vlpd doctor` that both "
+            "arrive, stamped by the same clock."
         )
     longest = max(runs, key=lambda run: len(run.odometry))
     _check_length_unit(site, longest.odometry[:, :2])

@@ -51,6 +51,11 @@ def lamp_noise() -> Noise:
     return Noise(_FIRST_SD**2, _LAMP_FREEDOM)
 
 
+def place_sd_m(noise: Noise) -> float:
+    """How far the beams usually lie from their lamps' given places, per axis."""
+    return math.sqrt(noise.sizes[_PLACES])
+
+
 def _given_shapes(site: Site) -> Floats:
     """Each lamp's falloff and height, as logarithms, by the site file or as is usual."""
     drops_m = np.nan_to_num(given_places_m(site)[:, 2], nan=expected_drop_m(site))
@@ -94,9 +99,13 @@ def shining(model: LightModel, shared: Floats) -> Mask:
 
 def passed(model: LightModel, state: State) -> Mask:
     """Which lamps shine, and near enough to the path for their places to be more than a guess."""
+    return near_path(model, state, _PASSED_WITHIN) & shining(model, state.shared)
+
+
+def near_path(model: LightModel, state: State, within_drops: float) -> Mask:
     nearest_m = KDTree(state.poses[:, :2]).query(centres_m(model, state.shared))[0]
-    near: Mask = nearest_m < _PASSED_WITHIN * drop_m(model, state.shared)
-    return near & shining(model, state.shared)
+    near: Mask = nearest_m < within_drops * drop_m(model, state.shared)
+    return near
 
 
 def borne_out(site: Site, model: LightModel, shared: Floats) -> Mask:

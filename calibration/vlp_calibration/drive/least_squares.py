@@ -48,10 +48,14 @@ class Slopes(NamedTuple):
 
 @dataclass(eq=False)
 class Noise:
-    """Student's t, whose variance is a sum of terms. Their `sizes` are learned from the `first`."""
+    """Student's t, whose variance is a sum of terms. Their `sizes` are learned from the `first`.
+
+    Misses that are much like their neighbours each count for only a `fraction` of a measurement.
+    """
 
     first: Floats
     freedom: float
+    fraction: float = 1.0
     sizes: Floats = field(init=False)
 
     def __post_init__(self) -> None:
@@ -84,8 +88,9 @@ class Linearised:
             misses, slopes = factor.linearise(state)
             freedom, variance = factor.noise.freedom, variances(factor)
             squares = misses**2 / variance
-            self.cost += (freedom + 1) / 2 * float(np.log1p(squares / freedom).sum())
-            weights = np.sqrt((freedom + 1) / (freedom + squares) / variance)
+            counted = factor.noise.fraction * (freedom + 1)
+            self.cost += counted / 2 * float(np.log1p(squares / freedom).sum())
+            weights = np.sqrt(counted / (freedom + squares) / variance)
             self._parts.append((weights * misses, weights, slopes))
 
     def normal_equations(self) -> "NormalEquations":
@@ -121,7 +126,9 @@ class Linearised:
             noise = factor.noise
             shares = factor.terms * noise.sizes / variances(factor)[:, None]
             redundancy = np.maximum(((1 - leverage) * (misses != 0)) @ shares, 0)
-            shown = noise.sizes * (misses**2 @ shares) + _TRUST_IN_FIRST * noise.first
+            shown = (
+                noise.sizes * (misses**2 @ shares) / noise.fraction + _TRUST_IN_FIRST * noise.first
+            )
             noise.sizes = shown / (redundancy + _TRUST_IN_FIRST)
 
 

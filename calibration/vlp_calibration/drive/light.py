@@ -32,7 +32,7 @@ DIM = 0.01  # below this, noise no longer shrinks with the signal
 # Of a root: the noise that is constant in RSS, that grows with its root, and in proportion to it.
 _FIRST_LIGHT_SD = np.array([0.002, 0.02, 0.01])
 # Lamps that share a frequency beat, are hidden by inner walls, and begin as guesses.
-_SHARING_SD = 0.15
+_SHARING_SD = 0.3
 _LEAST_LIGHT_SD = 1e-4
 _LIGHT_FREEDOM = 4.0  # heavy tails, for shadows
 _NEAREST_LAMPS = 4  # of one frequency: those around a place. The rest add a faint and even glow

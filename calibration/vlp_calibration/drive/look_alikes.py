@@ -12,6 +12,7 @@ from vlp_calibration.drive.expectation import given_places_m
 from vlp_calibration.drive.least_squares import State
 from vlp_calibration.drive.planar import Similarity
 from vlp_calibration.drive.problem import Problem
+from vlp_calibration.fitting.beams import PEAK
 from vlp_calibration.review.words import place_in_words
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Floats, wrapped
@@ -19,21 +20,29 @@ from vlp_positioning.maps.raster import Indices
 
 _FEWEST_PASSED = 3
 _SAME_PLACE = 0.25  # in drops of the lamps
+_UNDER = 0.7  # likewise: a lamp that the path came this near to is seen past doubt
 _NEAR_START = 1.0  # likewise, and in radians
-_MOST_ASTRAY = 0.5  # of the lamps passed
+_DIMMEST = 0.25  # of a usual lamp
+_MOST_ASTRAY = 0.4  # of the lamps passed
 
 
 def check_placed(problem: Problem, state: State) -> None:
     """Raises `InputError` if the path does not fit the lamps, or fits elsewhere just as well."""
     model, given_m = problem.model, given_places_m(problem.site)[:, :2]
-    passed = np.flatnonzero(lamps.passed(model, state) & np.isfinite(given_m[:, 0]))
-    drop_m = lamps.drop_m(model, state.shared)
-    astray = np.hypot(*(lamps.centres_m(model, state.shared) - given_m)[passed].T)
-    if len(passed) < _FEWEST_PASSED or np.mean(astray > _SAME_PLACE * drop_m) > _MOST_ASTRAY:
+    passed = np.flatnonzero(lamps.near_path(model, state, _UNDER) & np.isfinite(given_m[:, 0]))
+    drop_m, peaks = lamps.drop_m(model, state.shared), state.shared[model.beam_columns[:, PEAK]]
+    astray = np.hypot(*(lamps.centres_m(model, state.shared) - given_m).T) > _SAME_PLACE * drop_m
+    astray |= peaks < math.log(_DIMMEST)
+    if (
+        len(passed) < _FEWEST_PASSED
+        or astray[passed].mean() > _MOST_ASTRAY
+        or not stays_inside(problem.site, state.poses[:, :2])
+    ):
         raise InputError(
             "The light along the drive does not match the lamps' places in the site file. Check "
             "each positions_m, the order of the LEDs, and that the odometry is in metres. Then say "
-            "where the robot began with --start X,Y,HEADING, and drive under more lamps."
+            "where the robot began with --start X,Y,HEADING, and drive under more lamps, inside "
+            "the site."
         )
     first = state.poses[problem.graph.first_node]
     *apart_m, turn_rad = first - (problem.drive.start or problem.graph.odometry[0])

@@ -73,6 +73,9 @@ def _place_sd_m(refined: Refined, datum: Datum) -> Floats:
     variances_m2 = np.square(errors_m).mean(axis=(1, 2))
     if datum is Datum.START:
         variances_m2 += np.square(SCALE_SD * from_centre_m).mean(axis=1)
+    if datum is Datum.LAMPS and refined.problem.model.sharing.any():
+        # Each part of a building hangs on a few lamps, and its walls draw all their beams alike.
+        variances_m2 += refined.lamp_sd_m**2
     known = refined.problem.known
     if known is not None and known.place_sd_m is not None:
         variances_m2 += np.square(known.place_sd_m).mean()

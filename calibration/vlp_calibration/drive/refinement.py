@@ -7,7 +7,8 @@ import numpy as np
 
 from vlp_calibration.drive import lamps
 from vlp_calibration.drive.expectation import given_places_m
-from vlp_calibration.drive.least_squares import Linearised, State, minimise, variances
+from vlp_calibration.drive.graph import Graph
+from vlp_calibration.drive.least_squares import Factor, Linearised, State, minimise, variances
 from vlp_calibration.drive.light import DIM
 from vlp_calibration.drive.problem import Noises, Problem
 from vlp_calibration.drive.residual_field import ResidualField
@@ -21,19 +22,23 @@ _MOST_LAMPS_NEAR_WALLS = 25  # of more, enough are far from every wall to hold t
 _FIRST_STEPS = 4
 _ROUNDS = 16
 _ROUNDS_WITH_NEW_WALLS = (0, 5)
+_WILD = 3.0  # standard deviations
+_LEAST_FRACTION = 0.01
 _RANDOM_ERRORS = 32  # gives each standard deviation to an eighth
 
 
 @dataclass(frozen=True, eq=False)
 class Refined:
     """`errors` (unknowns, count) are random errors of the state. `wheel_misses` (steps, 3) and
-    `light_misses` (samples, LEDs) are prediction less measurement, in standard deviations."""
+    `light_misses` (samples, LEDs) are prediction less measurement, in standard deviations.
+    `lamp_sd_m` is how far the beams usually lie from their given places."""
 
     problem: Problem
     state: State
     errors: Floats
     wheel_misses: Floats
     light_misses: Floats
+    lamp_sd_m: float
 
 
 def refine(problem: Problem, state: State, progress: Callable[[float], None]) -> Refined:
@@ -45,6 +50,7 @@ def refine(problem: Problem, state: State, progress: Callable[[float], None]) ->
         if done in _ROUNDS_WITH_NEW_WALLS:
             problem = _with_walls(problem, state)
             factors = problem.factors(state.shared, noises)
+        noises.light.fraction = _effective_fraction(_misses(factors[1], state), problem.graph)
         linearised = Linearised(factors, state, problem.held)
         equations = linearised.normal_equations()
         errors = equations.errors(_RANDOM_ERRORS)
@@ -52,10 +58,24 @@ def refine(problem: Problem, state: State, progress: Callable[[float], None]) ->
         linearised.learn_noise(equations.leverages(errors))
         state = linearised.state
         progress((done + 1) / _ROUNDS)
-    wheels, light = (each.linearise(state)[0] / np.sqrt(variances(each)) for each in factors[:2])
-    return Refined(
-        problem, state, errors, wheels.reshape(-1, 3), light.reshape(problem.graph.rss.shape)
-    )
+    wheels, light = (_misses(each, state) for each in factors[:2])
+    wheels, light = wheels.reshape(-1, 3), light.reshape(problem.graph.rss.shape)
+    return Refined(problem, state, errors, wheels, light, lamps.place_sd_m(noises.lamps))
+
+
+def _misses(factor: Factor, state: State) -> Floats:
+    """In standard deviations."""
+    return factor.linearise(state)[0] / np.sqrt(variances(factor))
+
+
+def _effective_fraction(light_misses: Floats, graph: Graph) -> float:
+    """Of the samples, if each one's misses are its predecessor's with some new noise (AR(1)).
+
+    Taken for independent, a slow error such as a swaying photodiode would bend the path.
+    """
+    misses = np.clip(light_misses, -_WILD, _WILD).reshape(graph.rss.shape)
+    alike = np.clip(np.sum(misses[1:] * misses[:-1]) / (np.sum(misses**2) + 1e-12), 0, 1)
+    return max(float((1 - alike) / (1 + alike)), _LEAST_FRACTION)
 
 
 def _with_walls(problem: Problem, state: State) -> Problem:

@@ -20,6 +20,7 @@ from vlp_calibration.drive.result import Datum, SolvedDrive, WheelErrors
 from vlp_calibration.drive.robot import FORWARD, LAG, LEFT, PULL, SCALE, TURN_SCALE
 from vlp_calibration.drive.runs import runs_of
 from vlp_calibration.fitting.beams import FALLOFF, HEIGHT, PEAK, X, Y
+from vlp_calibration.fitting.heights import carried
 from vlp_positioning.geometry import Site
 from vlp_positioning.maps.beams import Beams
 from vlp_positioning.survey import Survey
@@ -76,7 +77,7 @@ def _problem(site: Site, drive: Drive, graph: Graph, known: Survey | None) -> Pr
     model = LightModel.of(site, graph.rss)
     if known is not None:
         rows = np.random.default_rng(0).permutation(len(known))[:_MOST_KNOWN_POINTS]
-        known = known.select(rows).select_leds(enabled)
+        known = carried(site, known.select(rows).select_leds(enabled))
         return Problem(site, drive, graph, model, known, Datum.SURVEY)
     checks.check_length(site, graph.driven_m[-1])
     checks.check_width(site, graph.odometry[:, :2])

@@ -3,7 +3,9 @@
 The estimator cannot do this job: it follows one gain for a whole board, frame by frame.
 """
 
+import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -17,6 +19,7 @@ from vlp_positioning.maps.raster import Grid, Indices
 # In drops of the lamps.
 _SEARCH_STEP = 0.08
 _ELSEWHERE = 0.5
+_PASSED_WITHIN = 0.8
 _BEYOND_SURVEY = 0.7
 
 _MOST_NODES = 20_000  # bounds the time
@@ -26,6 +29,8 @@ _SEARCH_SHARE = 0.1  # of the light: allows for the grid's coarseness, and for g
 _GAIN_SD = 1.0  # of its logarithm
 _LOOK_ALIKE_NATS = 3.0
 _LEAST_REDUNDANCY = 0.05
+_MEDIAN_BEND = 0.6745 * 6**0.5  # the median size of a second difference of unit white noise
+_MOST_NOISE = 0.02  # of the brightest reading: more is the motion between rows that lie far apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,7 @@ class OldMap:
 
     def __init__(self, light_map: LightMap, lamps: Territories, surveyed_m: Floats) -> None:
         self.light, self.lamps = light_map.light, lamps
+        self._added_sd = np.zeros_like(self.light.noise_sd)
         self._floor = -np.inf if light_map.floor is None else light_map.floor * (1 + ROUNDING)
         mapped, reach_m = self.light.rss.grid, _BEYOND_SURVEY * self.light.drop_m
         self._low_m = np.maximum(mapped.low_m, surveyed_m.min(axis=0) - reach_m)
@@ -57,6 +63,17 @@ class OldMap:
         nodes = np.prod(self._high_m - self._low_m) / (_SEARCH_STEP * self.light.drop_m) ** 2
         nodes_m = Grid.over(self._low_m, self._high_m, min(round(nodes), _MOST_NODES)).nodes_m()
         self._nodes_m = nodes_m[KDTree(surveyed_m).query(nodes_m)[0] < 2 * reach_m]
+
+    def for_noise_of(self, rss: Floats) -> Self:
+        """The same map, allowing for a drive whose single frames are noisier than the survey was.
+
+        Second differences take out the robot's motion, if the frames follow each other closely.
+        """
+        noise_sd = np.median(np.nan_to_num(np.abs(np.diff(rss, 2, axis=0))), axis=0) / _MEDIAN_BEND
+        noise_sd[noise_sd > _MOST_NOISE * np.nan_to_num(rss).max()] = 0
+        noisier = copy.copy(self)
+        noisier._added_sd = np.sqrt(np.maximum(noise_sd**2 - self.light.noise_sd**2, 0))
+        return noisier
 
     def locate(self, rss: Floats, used: Mask, gains: Floats | None = None) -> Located:
         """By the `used` lamps alone. Their gains are estimated too, unless they are given."""
@@ -69,7 +86,7 @@ class OldMap:
         """The light and its scatter, whose noise stays when a lamp dims."""
         light, sd = self.light, self.light.sd.at(places_m)
         dimmed_sd = np.maximum(gains * sd, np.minimum(sd, light.noise_sd))
-        return gains * light.rss.at(places_m), dimmed_sd
+        return gains * light.rss.at(places_m), np.hypot(dimmed_sd, self._added_sd)
 
     def _misses(self, rss: Floats, expected: Floats) -> tuple[Floats, Mask]:
         """Zero for a missing reading, and one under the floor as expected. Marks the others."""
@@ -117,7 +134,7 @@ class OldMap:
             places_m = np.clip(places_m + moves_m, self._low_m, self._high_m)
             gains = gains * np.exp(step)
         redundancy = unexplained.diagonal(axis1=1, axis2=2)
-        telling &= redundancy > _LEAST_REDUNDANCY
+        telling &= (redundancy > _LEAST_REDUNDANCY) & self._can_be_judged(places_m)[owners]
         return Located(
             places_m,
             np.where(alike, np.inf, np.sqrt(np.trace(covs_m2, axis1=1, axis2=2) / 2)),
@@ -126,6 +143,12 @@ class OldMap:
             gains,
             np.sqrt(gain_cov.diagonal()),
         )
+
+    def _can_be_judged(self, places_m: Floats) -> Mask:
+        """Far from a lamp, a change may as well be that of another on its frequency."""
+        nearest_m = KDTree(places_m).query(np.nan_to_num(self.lamps.given_m))[0]
+        judged: Mask = ~self.lamps.sharing | (nearest_m < _PASSED_WITHIN * self.light.drop_m)
+        return judged
 
     def _gradients(self, places_m: Floats) -> Floats:
         rss, steps_m = self.light.rss, self.light.rss.grid.step_m

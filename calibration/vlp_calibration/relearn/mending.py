@@ -15,6 +15,7 @@ from vlp_calibration.drive.checks import check_width
 from vlp_calibration.drive.graph import keyframes
 from vlp_calibration.drive.runs import usable_frames
 from vlp_calibration.fitting import fit
+from vlp_calibration.fitting.heights import carried, rises_m
 from vlp_calibration.legs import Leg
 from vlp_calibration.relearn.changes import (
     DARK,
@@ -37,6 +38,7 @@ _FEWEST_POINTS = 8  # for a beam, which has six parameters
 _FRAMES_TO_SHOW = 4
 _FRAMES_TO_COMPARE = 600
 _FRAMES_TO_PLACE = 4000
+_CARRYING_SD = 0.03  # of a place, for each metre that its readings were carried
 _MOST_NAMED = 12
 _ONLY_OTHERS = 0.25  # of a lamp's light: what its territory had from the others before it came
 # In drops of the lamps.
@@ -92,9 +94,11 @@ def relearn(
     rss = np.vstack([usable_frames(site, leg)[1] for leg in drive.legs])
     if len(rss) < _FEWEST_FRAMES:
         raise InputError(
-            f"The drive is too short: only {len(rss)} frames have light. Drive under the lamps "
-            "that have changed, and check with `vlpd monitor` that the board sees them."
+            f"The drive is too short: it needs {_FEWEST_FRAMES} frames with light, and has "
+            f"{len(rss)}. Drive under the lamps that have changed, and check with "
+            "`vlpd monitor` that the board sees them."
         )
+    old = replace(old, map=old.map.for_noise_of(rss[:, old.columns]))
     comparison = compare(old.map, spaced_frames(rss[:, old.columns], _FRAMES_TO_COMPARE))
     lamps = Territories(site)
     mapped = np.isin(lamps.led, old.columns)
@@ -102,6 +106,8 @@ def relearn(
     gains[mapped], anew[mapped] = comparison.gains, ~comparison.kept
     _check_lit(site, old, rss, lamps.led[(anew | (gains < 1)) & ~lamps.sharing])
 
+    if anew.any():
+        old = replace(old, survey=_at_present_height(site, old))
     survey = _rescaled(site, lamps, old.survey, np.where(anew, np.nan, gains))
     changes = {
         lamp: change_of_gain(lamps.names[lamp], gains[lamp]) for lamp in np.flatnonzero(gains != 1)
@@ -142,6 +148,19 @@ def spaced_frames(rss: Floats, most: int) -> Floats:
 def _with_only(site: Site, leds: Mask) -> Site:
     each = zip(site.leds, leds.tolist(), strict=True)
     return replace(site, leds=tuple(replace(led, enabled=enabled) for led, enabled in each))
+
+
+def _at_present_height(site: Site, old: OldSurvey) -> Survey:
+    """The drive's rows will be at it, and no lamp's beam is then known at two heights."""
+    survey, rise_m = old.survey, rises_m(site, old.survey)
+    if not rise_m.any():
+        return survey
+    surveyed = replace(site, leds=tuple(site.leds[led] for led in old.columns))
+    rss = np.full_like(survey.rss, np.nan)
+    rss[:, old.columns] = carried(surveyed, survey.select_leds(old.columns)).rss
+    before_m = 0.0 if survey.place_sd_m is None else survey.place_sd_m
+    place_sd_m = np.hypot(before_m, _CARRYING_SD * rise_m)
+    return replace(survey, rss=rss, heights_m=None, place_sd_m=place_sd_m)
 
 
 def _rescaled(site: Site, lamps: Territories, survey: Survey, lamp_gains: Floats) -> Survey:

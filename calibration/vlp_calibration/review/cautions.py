@@ -12,7 +12,7 @@ from vlp_positioning.maps.light import Light
 # In heights of the lamps over the photodiode.
 _IN_A_ROW_DROPS = 0.1  # RMS from a line: any closer, and the two sides read alike
 _UNSURVEYED_DROPS = 0.2  # this far past the surveyed area, no fix is sure enough to be good
-_MOVED_DROPS = 0.15  # a real lamp's tilt or uneven lens moves its beam by up to about 0.1
+_MOVED_DROPS = 0.2  # tilt or an uneven lens moves a beam by up to 0.1, and bright walls by 0.16
 
 _PLACES = 2500  # find a part of the floor to within a fiftieth of its side
 _SHARE_WORTH_SAYING = 0.05  # of the floor: less is a rim along the walls
@@ -78,13 +78,15 @@ def moved_lamps(site: Site, light_map: LightMap) -> list[str]:
         if len(given_m) != len(found_m):
             continue
         apart_m = np.hypot(*(found_m - given_m).T)
+        # Bright walls in a small room also make the beams seem lower than the lamps are.
+        drop_m = max(light.drop_m, float(np.median(site.lamps_m[:, 2])) - site.receiver.height_m)
         # A beam is well placed only by points on every side of it.
         shown = _beyond_survey_m(light, found_m) == 0
         sentences += [
             f"The survey shows {led_id} at {place_in_words(found_m[lamp])}, "
             f"{length_in_words(apart_m[lamp])} from its place in the site file. If the lamp has "
             "moved since, the map is wrong: run `vlpd relearn`. If not, correct the site file."
-            for lamp in np.flatnonzero(shown & (apart_m > _MOVED_DROPS * light.drop_m))
+            for lamp in np.flatnonzero(shown & (apart_m > _MOVED_DROPS * drop_m))
         ]
     if len(sentences) > _MOST_NAMED:
         sentences[_MOST_NAMED:] = [f"So it is with {len(sentences) - _MOST_NAMED} more."]

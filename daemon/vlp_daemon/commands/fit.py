@@ -36,8 +36,11 @@ def fit(
     say_fitted(site_file, stored, edited)
 
 
-def say_fitted(site_file: SiteFile, stored: StoredMap, edited: Sequence[str] = ()) -> None:
-    """`edited` are the LEDs that the site file has moved, while the survey is the same."""
+def say_fitted(site_file: SiteFile, stored: StoredMap, edited: Sequence[str] | None = ()) -> None:
+    """`edited` are the LEDs that the site file has moved, while the survey is the same.
+
+    It is None when the lamps have just been relearned, so that their places are not in doubt.
+    """
     light_map = stored.light_map
     source = f"survey {stored.survey_id}" if stored.survey_id else "the site file's optics"
     print(f"Map {stored.id} ({light_map.method}, {light_map.model}), from {source}.")
@@ -53,10 +56,10 @@ def say_fitted(site_file: SiteFile, stored: StoredMap, edited: Sequence[str] = (
     print("A running daemon takes it up on `sudo systemctl reload vlpd`, or SIGHUP.")
 
 
-def _warnings(site: Site, light_map: LightMap, edited: Sequence[str]) -> list[str]:
+def _warnings(site: Site, light_map: LightMap, edited: Sequence[str] | None) -> list[str]:
     from vlp_calibration.review import cautions  # It brings scipy, which other commands do without.
 
-    moved = cautions.moved_lamps(site, light_map)
+    moved = [] if edited is None else cautions.moved_lamps(site, light_map)
     if edited and not moved:
         moved = [
             f"The site file has a new place for {', '.join(edited)}, but the survey is the same. "

@@ -144,5 +144,5 @@ def _install(site_file: SiteFile, result: Relearned, old_id: int) -> None:
     with writing_state(site_file.state_dir), SurveyStore(site_file.state_dir) as store:
         survey_id = store.add(site, result.survey, source, result.notes, result.warnings)
         as_stored = store.load(survey_id, site)
-    say_fitted(site_file, install_map(site_file, light_map, survey_id, as_stored))
+    say_fitted(site_file, install_map(site_file, light_map, survey_id, as_stored), edited=None)
     print(f"To go back: `vlpd fit --previous`, and to stay there `vlpd survey use {old_id}`.")
