@@ -59,7 +59,7 @@ def main():
     surveys = [(f"paper's room {n * n}", (paper_site(), grid_survey(n)), 45, False) for n in (3, 5)]
     if "VLPD_DATA" in os.environ:
         surveys += [
-            ("lab 25", real("lab", 25), 45, False),
+            ("lab 25", real("lab", 25), 90, False),
             ("lab 25, imported", real("lab", 25), 90, True),
             ("lobby 25", real("lobby", 25), 45, False),
         ]

@@ -52,6 +52,17 @@ def test_points_added_at_the_new_height_join_the_carried_ones():
     assert review_survey(site, both, light_map).suspects == ()
 
 
+def test_an_led_learned_at_the_new_height_leaves_the_others_to_be_carried():
+    site, read = at_height(0.35)
+    more_m, relearned = random_points_m(site, 100, margin_m=0.2, seed=3), np.arange(6) == 4
+    rss = np.where(relearned, np.nan, SURVEY.rss), np.where(relearned, read(more_m), np.nan)
+    both = Survey.of(np.vstack([SURVEY.points_m, more_m]), np.vstack(rss))
+    later = np.arange(135) >= 35
+    result = checked(site, fit(site, replace(both, heights_m=0.35 * later, located=later)), read)
+    assert result.median_m <= 0.04
+    assert result.coverage95 >= 0.88
+
+
 def test_a_survey_is_not_carried_further_than_half_a_metre():
     site = replace(OFFICE, receiver=replace(OFFICE.receiver, height_m=0.6))
     with pytest.raises(InputError, match=r"height of 0 m, and height_m is 0\.6.*more than 0\.5 m"):

@@ -106,7 +106,7 @@ def test_cross_validation_chooses_the_noise_law():
 
     light_map = surveyed(OFFICE, read, 10)
     assert light_map.noise_law == "proportional"
-    assert_sound(checked(OFFICE, light_map, read), 0.1)
+    assert_sound(checked(OFFICE, light_map, read, count=600), 0.1)
     assert fitted(paper_site(), 20).noise_law == "constant"
 
 

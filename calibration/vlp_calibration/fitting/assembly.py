@@ -8,7 +8,7 @@ import numpy as np
 from vlp_calibration.fitting import paper_methods
 from vlp_calibration.fitting.choice import best_light
 from vlp_calibration.fitting.gp import FittedLight, fit_gp
-from vlp_calibration.fitting.heights import carried, rises_m
+from vlp_calibration.fitting.heights import carried, carried_by_m
 from vlp_calibration.fitting.models import FINGERPRINT_MODELS, MODELS
 from vlp_calibration.fitting.models.problem import Problem
 from vlp_calibration.fitting.optics import light_from_optics
@@ -52,7 +52,7 @@ def assemble(site: Site, survey: Survey | None, settings: Settings, progress: Pr
 
 
 def _from_survey(site: Site, survey: Survey, settings: Settings, progress: Progress) -> LightMap:
-    carried_m, survey = float(rises_m(site, survey).mean()), carried(site, survey)
+    carried_m, survey = carried_by_m(site, survey), carried(site, survey)
     named = MODELS.get(settings.model)
     by_the_paper = settings.method != "da-nls" or (named is not None and named.of_the_paper)
     progress, paper_progress = _split(progress, 0.4 if by_the_paper else 1.0)

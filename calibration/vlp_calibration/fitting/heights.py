@@ -4,6 +4,7 @@ The change in the light of lamps and walls is added to each reading, and the res
 """
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -19,7 +20,7 @@ SAME_HEIGHT_M = 0.005  # as near as a tape measures
 _HIGHEST_DROPS = 0.5  # closer to the lamps, they light quite another part of the floor
 
 
-def rises_m(site: Site, survey: Survey) -> Floats:
+def _rises_m(site: Site, survey: Survey) -> Floats:
     """How far the site's photodiode is above where it was at each point."""
     if survey.heights_m is None:
         return np.zeros(len(survey))
@@ -27,19 +28,41 @@ def rises_m(site: Site, survey: Survey) -> Floats:
     return np.where(np.abs(rise_m) > SAME_HEIGHT_M, rise_m, 0.0)
 
 
+def carried_by_m(site: Site, survey: Survey) -> float:
+    """The mean rise of the LED whose readings have furthest to go."""
+    read = np.isfinite(survey.rss)
+    return float(max(_rises_m(site, survey) @ read / read.sum(axis=0), key=abs))
+
+
 def carried(site: Site, survey: Survey) -> Survey:
     """The survey as it would have been at the site's `height_m`."""
-    rise_m = rises_m(site, survey)
+    rise_m = _rises_m(site, survey)
     if not rise_m.any():
         return survey
     if np.abs(rise_m).max() > FURTHEST_CARRY_M * (1 + ROUNDING):
         raise _too_far(site, rise_m, f"by more than {FURTHEST_CARRY_M:g} m")
-    usual_m = float(np.quantile(rise_m, 0.5, method="lower"))
-    room = fit_room(raised(site, -usual_m), _nearest_in_height(survey, np.abs(rise_m - usual_m)))
-    if usual_m > _HIGHEST_DROPS * np.median(room.beams.drop_m):
-        raise _too_far(site, rise_m, "more than half way to the lamps")
-    then = room.light(survey.points_m, usual_m - rise_m)
-    change = room.light(survey.points_m, np.full(len(survey), usual_m)) - then
+    # An LED that was learned later may have been read at another height than the rest.
+    read = np.isfinite(survey.rss)
+    usuals_m = np.array(
+        [
+            np.quantile(rise_m[each], 0.5, method="lower") if each.any() else np.inf
+            for each in read.T
+        ]
+    )
+    then, change = np.zeros((2, *survey.rss.shape))
+    for usual_m in np.unique(usuals_m):
+        leds = usuals_m == usual_m
+        rows = np.flatnonzero(read[:, leds].any(axis=1))
+        if not rise_m[rows].any():
+            continue
+        theirs = replace(site, leds=tuple(compress(site.leds, leds)))
+        points = survey.select_leds(leds).select(rows)
+        room = fit_room(raised(theirs, -usual_m), _nearest(points, np.abs(rise_m[rows] - usual_m)))
+        if usual_m > _HIGHEST_DROPS * np.median(room.beams.drop_m):
+            raise _too_far(site, rise_m, "more than half way to the lamps")
+        cells = np.ix_(rows, leds)
+        then[cells] = room.light(points.points_m, usual_m - rise_m[rows])
+        change[cells] = room.light(points.points_m, np.full(len(points), usual_m)) - then[cells]
     rss = survey.rss + change
     if (floor := site.receiver.floor) is not None:
         # Under the floor the light may have been anything, and may now show.
@@ -56,12 +79,9 @@ def carrying_variance(beams: Beams, points_m: Floats, carried_m: float) -> Float
     return np.square(CARRYING_ERROR * (beams.direct(points_m) - beams.direct(points_m, -carried_m)))
 
 
-def _nearest_in_height(survey: Survey, apart_m: Floats) -> Survey:
-    """Half of the points, or more."""
-    rows = apart_m <= np.median(apart_m) + SAME_HEIGHT_M
-    # An LED that was learned later, at another height, has readings only there.
-    rows |= np.isfinite(survey.rss[:, np.isnan(survey.rss[rows]).all(axis=0)]).any(axis=1)
-    return survey.select(rows)
+def _nearest(survey: Survey, apart_m: Floats) -> Survey:
+    """The half of the points, or more, that are nearest to some height."""
+    return survey.select(apart_m <= np.median(apart_m) + SAME_HEIGHT_M)
 
 
 def _too_far(site: Site, rise_m: Floats, limit: str) -> InputError:
