@@ -20,7 +20,7 @@ SAME_HEIGHT_M = 0.005  # as near as a tape measures
 _HIGHEST_DROPS = 0.5  # closer to the lamps, they light quite another part of the floor
 
 
-def _rises_m(site: Site, survey: Survey) -> Floats:
+def rises_m(site: Site, survey: Survey) -> Floats:
     """How far the site's photodiode is above where it was at each point."""
     if survey.heights_m is None:
         return np.zeros(len(survey))
@@ -31,12 +31,12 @@ def _rises_m(site: Site, survey: Survey) -> Floats:
 def carried_by_m(site: Site, survey: Survey) -> float:
     """The mean rise of the LED whose readings have furthest to go."""
     read = np.isfinite(survey.rss)
-    return float(max(_rises_m(site, survey) @ read / read.sum(axis=0), key=abs))
+    return float(max(rises_m(site, survey) @ read / read.sum(axis=0), key=abs))
 
 
 def carried(site: Site, survey: Survey) -> Survey:
     """The survey as it would have been at the site's `height_m`."""
-    rise_m = _rises_m(site, survey)
+    rise_m = rises_m(site, survey)
     if not rise_m.any():
         return survey
     if np.abs(rise_m).max() > FURTHEST_CARRY_M * (1 + ROUNDING):
