@@ -32,7 +32,8 @@ _COVERED_CHI2 = 2.0  # a rival this near is well inside the ellipse as it is
 
 # In heights of the lamps over the photodiode.
 _LOST_SD_DROPS = 0.5  # the 95% ellipse is then as wide as one lamp's pool of light
-_WIDEST_GOOD_SD_DROPS = 0.12  # 0.3 m under a usual ceiling: wider, and a robot misses a door
+# Wider than this a robot misses a door, though a hall allows more and a desk less.
+_WIDEST_GOOD_SD_M, _WIDEST_GOOD_SD_DROPS = 0.25, (0.12, 0.2)
 
 
 class ReceiverFix(NamedTuple):
@@ -64,6 +65,8 @@ class IntegrityMonitor:
         self._hypotheses = Hypotheses(model, search, light_map.trust.reduced_chi2)
         self._noise = NoiseLevel(self._drop_m)
         self._confirmation = Confirmation()
+        least_m, most_m = (drops * self._drop_m for drops in _WIDEST_GOOD_SD_DROPS)
+        self._widest_good_sd_m = min(max(_WIDEST_GOOD_SD_M, least_m), most_m)
         self._unexplained_s = 0.0
         self.consistency = Consistency(model.leds)
         self.diagnosis = Diagnosis(light_map.height_m, self._drop_m)
@@ -119,7 +122,7 @@ class IntegrityMonitor:
         return ReceiverFix(position_m, cov_m2, good, noise_share, best, seen.normal != LEVEL)
 
     def is_sharp(self, cov_m2: Ellipse) -> bool:
-        return cov_m2.longest_sd() < _WIDEST_GOOD_SD_DROPS * self._drop_m
+        return cov_m2.longest_sd() < self._widest_good_sd_m
 
     def _widened(self, cov_m2: Ellipse, test: ResidualTest, best: Solution) -> Ellipse:
         """For every sign that the map does not hold here."""
