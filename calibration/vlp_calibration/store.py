@@ -18,11 +18,9 @@ from vlp_calibration.store_rows import decode_part, decode_step, encode_part, en
 from vlp_calibration.walk.ledger import Ledger, Step, steps_of
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
-from vlp_positioning.survey import Survey
+from vlp_positioning.survey import MOST_RISE_M, Survey
 
 FILE_NAME = "surveys.sqlite"
-#: How far a survey may be carried up or down. The reflected light is not carried, only the direct.
-MOST_RISE_M = 0.5
 _WARNING = "Warning: "  # begins a stored note that gives a reason to doubt the survey
 
 

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from vlp_positioning.geometry import Floats, Mask
 
+MOST_RISE_M = 0.5  # a survey may be carried this far up or down: the error has then about doubled
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:

@@ -13,9 +13,8 @@ from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import ROUNDING, Floats, Site
 from vlp_positioning.maps.beams import Beams
 from vlp_positioning.maps.measurement import CARRYING_ERROR
-from vlp_positioning.survey import Survey
+from vlp_positioning.survey import MOST_RISE_M, Survey
 
-FURTHEST_CARRY_M = 0.5  # by then the error has about doubled
 SAME_HEIGHT_M = 0.005  # as near as a tape measures
 _HIGHEST_DROPS = 0.5  # closer to the lamps, they light quite another part of the floor
 
@@ -39,8 +38,8 @@ def carried(site: Site, survey: Survey) -> Survey:
     rise_m = rises_m(site, survey)
     if not rise_m.any():
         return survey
-    if np.abs(rise_m).max() > FURTHEST_CARRY_M * (1 + ROUNDING):
-        raise _too_far(site, rise_m, f"by more than {FURTHEST_CARRY_M:g} m")
+    if np.abs(rise_m).max() > MOST_RISE_M * (1 + ROUNDING):
+        raise _too_far(site, rise_m, f"by more than {MOST_RISE_M:g} m")
     # An LED that was learned later may have been read at another height than the rest.
     read = np.isfinite(survey.rss)
     usuals_m = np.array(

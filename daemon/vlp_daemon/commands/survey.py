@@ -12,7 +12,7 @@ import typer
 from vlp_calibration.drive import Drive, leg_of_rows, parse_start, solve_drive
 from vlp_calibration.fitting import fewest_points
 from vlp_calibration.legs import Start
-from vlp_calibration.store import MOST_RISE_M, SurveyInfo, SurveyStore
+from vlp_calibration.store import SurveyInfo, SurveyStore
 from vlp_calibration.tables import Table, read_survey_or_drive, write_survey
 from vlp_daemon.commands.options import ColumnsOption, SiteOption, split_columns
 from vlp_daemon.commands.progress import progress_bar
@@ -20,7 +20,7 @@ from vlp_daemon.site.file import SiteFile, load_site
 from vlp_daemon.site.state import writing_state
 from vlp_positioning.errors import InputError
 from vlp_positioning.geometry import Site
-from vlp_positioning.survey import Survey
+from vlp_positioning.survey import MOST_RISE_M, Survey
 
 log = logging.getLogger("vlpd")
 
