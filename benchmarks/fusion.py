@@ -16,13 +16,12 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 from benchmarks.showing import data_folder, print_table
-from tests.support.fusing import Drive, as_they_come, locate_and_fuse
+from tests.support.fusing import Drive, as_they_come, fuse, locate_and_fuse
 from tests.support.measured_drives import COLLISION_ENDS_ROW, CREDIT, measured_drive
 from tests.support.simulated_drives import (
     SITE,
     SURVEY_SIDE,
     TURNED,
-    fused,
     office_drive,
     rocking_rad,
     tilted_poses,
@@ -32,6 +31,7 @@ from vlp_positioning import Estimator, Fusion, Tracker
 from vlp_simulation.paths import lap, sweep
 
 DRIVES = "arena/drive-1.csv", "arena/drive-2.csv", "lobby/lanes.csv"
+STOPS, LAP_S = 20, 30
 COLUMNS = ["error, cm", "in ellipse", "heading", "in interval"]
 
 
@@ -83,21 +83,31 @@ def tilt():
 
 
 def long():
-    world, route = World(SITE), sweep(SITE, 0.8, lanes=4, reach=0.8)
-    stops, last = 40, []
-    for stop_s in np.linspace(10, route.duration_s, stops):
-        times_s = np.append(np.arange(stop_s - 10, stop_s, 0.1), stop_s + np.arange(0, 3600, 4))
+    """To save time, the fixes of the first minutes are used again and again."""
+    light_map, route = fitted(SITE, SURVEY_SIDE), sweep(SITE, 0.8, lanes=4, reach=0.8)
+    world, poses, truth = World(SITE), [], []
+    for stop_s in np.linspace(10, route.duration_s, STOPS):
+        times_s = stop_s + np.append(np.arange(-10, 10, 0.1), np.arange(10, 3600, 4))
         drive = Drive.of(times_s, np.column_stack(along(route, np.minimum(times_s, stop_s))))
-        last.append((fused(drive, world.read(drive.photodiode_m()))[1][-1], drive.truth[-1]))
-    poses, truth = zip(*last, strict=True)
-    rows = [[f"after standing an hour, at {stops} places", *cells(_judge(poses, truth))]]
+        fixes = _fixes(world, light_map, drive.photodiode_m()[:200], times_s)
+        poses.append(fuse(drive, fixes + 9 * fixes[100:], fusion=Fusion(light_map))[-1])
+        truth.append(drive.truth[-1])
+    rows = [[f"after standing an hour, at {STOPS} places", *cells(_judge(poses, truth))]]
 
-    drive = Drive.along(lap(SITE, 0.5), 8 * 3600, rate_hz=2)
-    poses = fused(drive, world.read(drive.photodiode_m()))[1]
+    route = lap(SITE, lap(SITE).length_m / LAP_S)
+    drive = Drive.along(route, 8 * 3600, rate_hz=2)
+    fixes = _fixes(world, light_map, drive.photodiode_m()[:600], drive.times_s)
+    poses = fuse(drive, fixes * (len(drive.truth) // len(fixes)), fusion=Fusion(light_map))
     for hour in 1, 8:
-        result = drive.judge(poses, np.floor(drive.times_s / 3600) == hour - 1)
+        result = drive.judge(poses, drive.times_s // 3600 == hour - 1)
         rows.append([f"the same lap, in hour {hour}", *cells(result)])
     print_table("Simulated office", ["robot", *COLUMNS], rows)
+
+
+def _fixes(world, light_map, places_m, times_s):
+    estimator = Estimator(SITE, light_map)
+    frames = zip(world.read(places_m), times_s, strict=False)
+    return [estimator.locate(rss, None, time_s) for rss, time_s in frames]
 
 
 def _judge(poses, truth):

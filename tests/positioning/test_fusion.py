@@ -10,6 +10,7 @@ from tests.support.fusing import CEILING, Drive, as_they_come, fuse, made_up_fix
 from tests.support.measured import errors_m
 from tests.support.worlds import along, office_site
 from vlp_positioning import Fix, Fusion, InputError, Odometry, Tracker
+from vlp_positioning.tracking.tilt import TiltShift, TiltShifts
 from vlp_simulation.paths import Route, lap, sweep
 from vlp_simulation.wheels import USUAL, WheelErrors, Wheels
 
@@ -146,20 +147,25 @@ def test_the_odometrys_frame_puts_its_newest_sample_at_the_pose():
     assert np.exp(1j * (turn_rad + odometry[:, 2])) == pytest.approx(headings)
 
 
-def last_poses_of_many_robots(truth, times_s, robots=20):
-    """Each robot has a map's error of its own."""
-    drives = [Drive.of(times_s, truth, seed=seed) for seed in range(robots)]
-    last = [
-        fuse(drive, made_up_fixes(truth[:, :2], seed=seed))[-1] for seed, drive in enumerate(drives)
-    ]
-    return Drive(None, np.tile(truth[-1], (robots, 1)), None).judge(last)
+def test_standing_for_an_hour_leaves_the_maps_whole_error_in_the_ellipse():
+    """The fixes claim more error than they have, so the drive has taught the filter to be bold."""
+    times_s = np.append(DRIVE.times_s, np.linspace(90, 3600, 300))
+    truth = DRIVE.truth[np.minimum(np.arange(len(times_s)), len(FIXES) - 1)]
+    wide_m2, fixes = ((0.004, 0.0), (0.0, 0.004)), made_up_fixes(truth[:, :2])
+    poses = fuse(Drive.of(times_s, truth), [replace(fix, cov_m2=wide_m2) for fix in fixes])
+    driving_m2, standing_m2 = (np.trace(poses[row].cov_m2) / 2 for row in (len(FIXES) - 1, -1))
+    assert driving_m2 < 0.001
+    assert standing_m2 > 0.95 * 0.002  # Half of the claim is the map's.
+    assert math.dist(poses[-1].position_m, truth[-1, :2]) < 0.08
 
 
-def test_standing_for_an_hour_does_not_shrink_the_ellipse_past_the_maps_error():
-    times_s = np.append(DRIVE.times_s[:60], np.linspace(6, 3600, 200))
-    result = last_poses_of_many_robots(DRIVE.truth[np.minimum(np.arange(260), 60)], times_s)
-    assert result.coverage95 >= 0.9
-    assert result.heading_coverage95 >= 0.9
+def test_standing_where_the_tilts_shift_changes_teaches_nothing(monkeypatch):
+    truth = DRIVE.truth[np.minimum(np.arange(1200), 200)]
+    shifts = TiltShift(1.0, 1j), TiltShift(2.0, 2j)
+    monkeypatch.setattr(TiltShifts, "at", lambda _, at_m: shifts[int(at_m.real > truth[-1, 0])])
+    drive = Drive.of(np.arange(1200) / RATE_HZ, truth)
+    poses = fuse(drive, made_up_fixes(truth[:, :2], map_sd_m=0.002))
+    assert drive.judge(poses, slice(-100, None)).median_m < 0.015
 
 
 def test_shuffling_on_one_spot_does_not_average_the_maps_error_away():

@@ -26,6 +26,7 @@ _SHARP_DROPS = 0.17  # A standard deviation under this reaches no other place.
 _FURTHEST_MISS_DROPS = 2.0  # A fix further off is under other lamps, however wide its ellipse.
 
 _REVIEW_M, _REVIEW_RAD = 0.05, 0.05  # What is learned of the mounts changes little within these.
+_FORGETTING_M_S = 0.03  # Standing, the filter forgets the path behind it as if it drove this fast.
 REACHING = 0.25  # A covariance with this much of a shift's square holds it in its 95% ellipse.
 
 # χ² with two degrees of freedom, of a fix's distance from where the odometry puts it.
@@ -77,7 +78,7 @@ class FusedTrack:
     state: FusionState
     filter: PoseFilter
     _driven_m: float  # Since the filter started.
-    _slipped_m: complex  # What the recent slips add up to.
+    _slipped_m: float  # What the recent slips add up to.
 
     def __init__(
         self, mounts_m: tuple[complex, ...], drop_m: float, at: Waypoint, fixes: Sequence[BoardFix]
@@ -119,7 +120,7 @@ class FusedTrack:
         return place_m.real, place_m.imag, cmath.phase(turn)
 
     def miss(self, fix: BoardFix) -> Miss:
-        place_m, predicted_m2 = self.filter.expected_fix(fix.board, fix.tilt_shift)
+        place_m, predicted_m2 = self.filter.expected_fix(fix.board, self._tilt_shift)
         by_m = fix.place_m - place_m
         chi2 = _chi2(by_m, predicted_m2.plus(fix.map_m2).plus(fix.noise_m2))
         if abs(by_m) > _FURTHEST_MISS_DROPS * self._drop_m:
@@ -183,7 +184,7 @@ class FusedTrack:
         was_fusing = self.state is FusionState.FUSING
         self._take(fixes)
         if was_fusing:
-            place_m, cov_m2 = self.filter.expected_fix(miss.fix.board, miss.fix.tilt_shift)
+            place_m, cov_m2 = self.filter.expected_fix(miss.fix.board, self._tilt_shift)
             correction_m = place_m - (miss.fix.place_m - miss.by_m)
             before_m2 = miss.predicted_m2.trace()
             self._variance = self._variance.after(correction_m, before_m2, cov_m2.trace())
@@ -198,8 +199,8 @@ class FusedTrack:
 
     def _give_way(self, miss_m: complex, fixes: Sequence[BoardFix]) -> None:
         """The robot is where the light says. After a slip its heading is roughly what it was."""
-        self._slipped_m += miss_m
-        if abs(self._slipped_m) > _CARRIED_M:
+        self._slipped_m += abs(miss_m)
+        if self._slipped_m > _CARRIED_M:
             self._restart(fixes)
             return
         self.filter.loosen(0.0, max(_SLIP_VAR_RAD2 - self.filter.heading_var_rad2, 0.0))
@@ -219,14 +220,14 @@ class FusedTrack:
         mounts_m = [mount.place_m for mount in self._known.mounts]
         correlation = map_error.between_boards(mounts_m, self._drop_m)
         self.filter = PoseFilter(self._known, correlation, fixes[0].place_m)
-        self._slipped_m = 0j
+        self._slipped_m = 0.0
         self._driven_m = 0.0
         self._forget_place(fixes[0])
         self._take(fixes)
 
     def _forget_place(self, fix: BoardFix) -> None:
         self.filter.forget_place()
-        self.miss_m, self.anchored = 0j, False
+        self.miss_m, self.anchored, self._tilt_shift = 0j, False, fix.tilt_shift
         self._footprint = Footprint(fix.place_m, 0.0, fix.map_m2)
         self._variance = VarianceFactor(self._variance.factor)
         self._mean_miss_m = 0j
@@ -239,16 +240,18 @@ class FusedTrack:
             # The filter keeps one size of map error, so what a board has beyond that goes as noise.
             extra_m2 = (fix.map_m2.trace() - self._map_var_m2) / 2
             noise_m2 = fix.noise_m2.widened(plus=extra_m2)
-            self.filter.update(fix.board, fix.place_m, noise_m2, fix.tilt_shift)
+            self.filter.update(fix.board, fix.place_m, noise_m2, self._tilt_shift)
         self._fixed_s, self._refusals = self.waypoint.time_s, 0
-        self.refused, self._tilt_shift = False, fixes[0].tilt_shift
+        self.refused = False
         self.anchored |= sharpest.map_m2.longest_sd() < _SHARP_DROPS * self._drop_m
         if self.state is not FusionState.FUSING:
             self._look_for_heading(fixes)
         elif self._unreviewed_m > _REVIEW_M or self._unreviewed_rad > _REVIEW_RAD:
-            self._review_mounts()
+            self._review_mounts(fixes[0])
 
-    def _review_mounts(self) -> None:
+    def _review_mounts(self, fix: BoardFix) -> None:
+        """Only a move changes the tilt's shift. If noise did, the filter would learn from that."""
+        self._tilt_shift = fix.tilt_shift
         driven_m, self._unreviewed_m, self._unreviewed_rad = self._unreviewed_m, 0.0, 0.0
         self._mounts = self._mounts.after(driven_m, self.filter, self._tilt_shift, self._drop_m)
 
@@ -262,7 +265,8 @@ class FusedTrack:
         added = (1 - SITE_WIDE_SHARE) * (1 - kept * kept / growth)
         self.filter.renew_map_error(kept, fix.map_m2.widened(added))
         if math.isfinite(driven_m):
-            self._footprint = self._footprint.after(driven_m, fix.place_m, fix.map_m2, self._drop_m)
+            aged_m = max(driven_m, _FORGETTING_M_S * (self.waypoint.time_s - self._fixed_s))
+            self._footprint = self._footprint.after(aged_m, fix.place_m, fix.map_m2, self._drop_m)
 
     def _look_for_heading(self, fixes: Sequence[BoardFix]) -> None:
         proven = self.state is FusionState.FINDING_HEADING or self._driven_m >= _PROOF_M
@@ -272,7 +276,7 @@ class FusedTrack:
         elif proven and self.filter.heading_var_rad2 < _FOUND_VAR_RAD2:
             self.filter.update_scale()
             self.state = FusionState.FUSING
-            self._review_mounts()
+            self._review_mounts(fixes[0])
 
 
 def _chi2(miss_m: complex, cov_m2: Ellipse) -> float:
