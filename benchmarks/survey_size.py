@@ -69,7 +69,7 @@ def figures(side, site, survey_at, rss, truth_m):
 def main():
     rooms = {}
     if data := os.environ.get("VLPD_DATA"):
-        rooms["lobby, 6.5 × 7.1 m, real light"] = lobby(Path(data) / "lobby")
+        rooms["lobby, 6.3 × 6.9 m, real light"] = lobby(Path(data) / "lobby")
     rooms["the paper's room, 5 × 5 m, simulated"] = paper_room()
     print("| grid | minutes |", " | ".join(rooms), "|")
     print("|---" * (2 + len(rooms)) + "|")
