@@ -22,6 +22,7 @@ _MOST_POINTS_TO_REFIT = 12  # twice a beam's parameters
 # A robot that passes again over a surveyed point does not read the same: its height, tilt and
 # shadow differ. So this share of the variance that points had when left out is kept everywhere.
 _NUGGET = 0.45
+_LEDS_IN_VIEW = 12  # about as many as light any one place
 _DIM_QUANTILE = 0.25  # of an LED's readings: their noise is taken for that of the dark
 
 # No fit can show what happens past the outermost points, and near a wall its reflection changes
@@ -120,7 +121,9 @@ def _nugget(regression: Regression, left_out_variance: Floats, light: BeamLight)
     """The variance that stays however near the survey is, where the beams give this light."""
     variance = regression.process.kernel.smooth_variance
     at_points = variance(regression.growth(regression.light))
-    unlearned = min(float(np.nanmedian(left_out_variance / at_points)), 1.0)
+    # In a hall most readings are dim, and must not speak for the bright ones that fix the place.
+    bright = at_points >= np.quantile(at_points, 1 - min(_LEDS_IN_VIEW / at_points.shape[1], 1))
+    unlearned = min(float(np.nanmedian((left_out_variance / at_points)[bright])), 1.0)
     return _NUGGET * unlearned * variance(regression.growth(light))
 
 
