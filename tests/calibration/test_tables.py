@@ -146,7 +146,8 @@ def test_a_table_as_people_save_it_gives_the_clean_numbers(saved, form):
         workbook(CELLS[1:]),
         f"0,1,2,3\n{BODY}",
     ],
-    ids=lambda content: repr(content[:20]),
+    # A workbook's bytes hold the time, which differs between workers.
+    ids=lambda content: repr(content[:20]) if isinstance(content, str) else "workbook",
 )
 def test_columns_names_the_leading_columns_of_a_table_without_a_header(saved, content):
     table = read_table(saved(content), SITE, NAMES)
