@@ -190,7 +190,13 @@ def test_points_on_one_line_need_led_positions():
     world = World(OFFICE)
     points_m = np.column_stack([np.linspace(0.4, 5.6, 14), np.linspace(1.8, 2.2, 14)])
     survey = Survey.of(points_m, world.read(points_m))
-    assert_sound(checked(OFFICE, fit(OFFICE, survey), world.read), 0.12, good=0.5)
+    truth_m = random_points_m(OFFICE, 200, 0.15)
+    fixes = drive(OFFICE, fit(OFFICE, survey), world.read(truth_m), range(200))[0]
+    result = score(fixes, truth_m)
+    assert result.median_m < 0.12 and result.coverage95 >= 0.9
+    # The survey vouches only for the floor beside its line.
+    good, aside_m = np.array([fix.quality == "good" for fix in fixes]), abs(truth_m[:, 1] - 2)
+    assert good[aside_m < 0.5].mean() >= 0.85 and not good[aside_m > 1].any()
     with pytest.raises(InputError, match="along one line"):
         fit(without_led_positions(OFFICE), survey)
 
