@@ -2,7 +2,7 @@
 
     VLPD_DATA=... python benchmarks/driving.py [measured] [rooms] [scale] [relearn] [building]
 
-With no name it runs them all. `rooms` takes about ten minutes.
+With no name it runs them all. `rooms` takes about a quarter of an hour.
 """
 
 import os
@@ -35,7 +35,7 @@ SCORES = ["median / 90th, cm", "in ellipse", "good"]
 
 def shown(result):
     errors = f"{100 * result.median_m:.1f} / {100 * result.p90_m:.1f}"
-    return [errors, f"{result.coverage95:.0%}", f"{result.good / result.rows:.0%}"]
+    return [errors, f"{result.coverage95:.1%}", f"{result.good / result.rows:.0%}"]
 
 
 def measured():
@@ -165,26 +165,24 @@ def building():
     walk, checks = (read_table(folder / name, site) for name in ("walk.csv", "check.csv"))
     kept = KDTree(checks.points_m).query(walk.points_m)[0] > 1e-6
     true_map = fit(site, Survey.of(walk.points_m[kept], walk.rss[kept]))
-    true = drives.scored(site, true_map, checks.rss[::3], checks.points_m[::3])
-    rows = [["true places", *shown(true), "", "", "", ""]]
+
+    def scored(light_map, align=None):
+        return drives.scored(site, light_map, checks.rss, checks.points_m, align)
+
+    true = scored(true_map)
+    rows = [["true places", *shown(true), "", ""]]
     for name, rss, odometry in (
         ("their light left out", np.where(kept[:, None], walk.rss, np.nan), walk.odometry),
         ("their rows left out", walk.rss[kept], walk.odometry[kept]),
     ):
-        began_s = time.process_time()
         solved = solve_drive(site, Drive((leg_of_rows(rss, odometry),)))
-        solve_s, light_map = time.process_time() - began_s, fit(site, solved.survey)
         print(*solved.notes, *solved.warnings, sep="\n", file=sys.stderr)
-        ours, aligned = (
-            drives.scored(site, light_map, checks.rss[::3], checks.points_m[::3], align)
-            for align in (None, "rigid")
-        )
+        light_map = fit(site, solved.survey)
         forecast = f"{100 * light_map.validation.median_m:.1f}"
-        ratio = f"{ours.median_m / true.median_m:.2f}"
-        rows.append([name, *shown(ours), forecast, ratio, shown(aligned)[0], f"{solve_s:.0f}"])
-        print(rows[0], rows[-1], file=sys.stderr)
-    header = ["walk", *SCORES, "forecast", "ratio", "aligned", "solve, CPU s"]
-    print_table("The building", header, rows)
+        for label, align in (name, None), ("the same, aligned", "rigid"):
+            ours = scored(light_map, align)
+            rows.append([label, *shown(ours), forecast, f"{ours.median_m / true.median_m:.2f}"])
+    print_table("The building", ["map from", *SCORES, "forecast", "ratio"], rows)
 
 
 if __name__ == "__main__":

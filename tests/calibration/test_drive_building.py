@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from tests.support import mapping_drives as drives
 from tests.support.worlds import cell_centres_m
@@ -13,7 +14,8 @@ from vlp_calibration.drive import Datum, Drive, leg_of_rows, solve_drive
 from vlp_calibration.fitting import fit
 from vlp_calibration.relearn import Change, OldSurvey, relearn
 from vlp_calibration.store import SurveyStore
-from vlp_calibration.tables import read_survey, write_survey
+from vlp_calibration.tables import read_survey, read_table, write_survey
+from vlp_daemon.site.file import load_site
 from vlp_positioning import InputError, Led, Receiver, Settings, Site, Survey
 
 GP = Settings(model="gp")
@@ -97,3 +99,13 @@ def test_of_the_lamps_on_one_frequency_only_the_moved_one_is_relearned():
     score = drives.scored(room.site, fit(room.site, result.survey, GP), *room.checks(100))
     assert score.median_m < 0.03
     assert score.coverage95 >= 0.88
+
+
+def test_in_the_real_building_walls_and_beating_do_not_bend_the_path(data):
+    site = load_site(data / "building/site-with-lamps.toml").site
+    walk, rows = read_table(data / "building/walk.csv", site), slice(3200, 4400, 3)
+    survey = solve_drive(site, Drive((leg_of_rows(walk.rss[rows], walk.odometry[rows]),))).survey
+    survey = survey.select(np.isfinite(survey.rss).all(axis=1))
+    off_m = survey.points_m - walk.points_m[KDTree(walk.rss).query(survey.rss)[1]]
+    # The data's lamps and its true places are in frames that lie some 17 cm apart.
+    assert np.median(np.hypot(*(off_m - np.median(off_m, axis=0)).T)) < 0.15

@@ -159,15 +159,20 @@ def _beams_with_slopes(beams: Floats, near: Indices, points_m: Floats) -> tuple[
 
 
 class Readings:
-    """A factor with a miss for each LED at each sample of a drive, or each point of a survey."""
+    """A factor with a miss for each LED at each sample of a drive, or each point of a survey.
 
-    def __init__(self, source: Graph | Survey, model: LightModel, noise: Noise) -> None:
+    `beam_sd` is how far the beams may be off at each reading, as a root, whatever the noise.
+    """
+
+    def __init__(
+        self, source: Graph | Survey, model: LightModel, noise: Noise, beam_sd: Floats | float = 0.0
+    ) -> None:
         self._source, self._model, self.noise = source, model, noise
         self.seen = model.roots(source.rss)
         light = np.nan_to_num(self.seen, nan=1.0) ** 2
         terms = [1 / (light * source.frames[:, None]), np.ones_like(light), light]
         self.terms = np.stack(terms, axis=-1).reshape(-1, 3)
-        self.least_variance: Floats | float = _LEAST_LIGHT_SD**2
+        self.least_variance: Floats | float = _LEAST_LIGHT_SD**2 + np.ravel(beam_sd) ** 2
 
     def linearise(self, state: State) -> tuple[Floats, list[Slopes]]:
         if isinstance(self._source, Graph):

@@ -29,7 +29,10 @@ class Noises:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Of the enabled LEDs only. `known` is a finished survey that the drive is added to."""
+    """Of the enabled LEDs only. `known` is a finished survey that the drive is added to.
+
+    `beam_sd` is that of the drive's `Readings`.
+    """
 
     site: Site
     drive: Drive
@@ -37,11 +40,12 @@ class Problem:
     model: LightModel
     known: Survey | None
     datum: Datum
+    beam_sd: Floats | float = 0.0
 
     def factors(self, shared: Floats, noises: Noises) -> list[Factor]:
         factors: list[Factor] = [
             Wheels(self.graph, noises.wheels),
-            Readings(self.graph, self.model, noises.light),
+            Readings(self.graph, self.model, noises.light, self.beam_sd),
             robot_prior(self.drive),
             self.lamp_prior(shared, noises),
         ]

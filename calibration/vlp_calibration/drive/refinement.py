@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from vlp_calibration.drive import lamps
-from vlp_calibration.drive.expectation import given_places_m
+from vlp_calibration.drive.expectation import expected_drop_m, given_places_m
 from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.least_squares import Factor, Linearised, State, minimise, variances
 from vlp_calibration.drive.light import DIM
@@ -23,7 +24,8 @@ _FIRST_STEPS = 4
 _ROUNDS = 16
 _ROUNDS_WITH_NEW_WALLS = (0, 5)
 _WILD = 3.0  # standard deviations
-_LEAST_FRACTION = 0.01
+_LEAST_FRACTION = 0.1  # a metre further on, ten samples later, the light is another
+_TRUSTED_DROPS = 1.0  # from a lamp: 45° off its axis
 _RANDOM_ERRORS = 32  # gives each standard deviation to an eighth
 
 
@@ -43,7 +45,7 @@ class Refined:
 
 def refine(problem: Problem, state: State, progress: Callable[[float], None]) -> Refined:
     noises = Noises.first(problem.model)
-    problem = _with_walls(problem, state)
+    problem = _with_walls(_with_far_light_doubted(problem, state), state)
     state = minimise(problem.factors(state.shared, noises), state, _FIRST_STEPS, problem.held).state
     problem, state = _with_field(problem, state)
     for done in range(_ROUNDS):
@@ -76,6 +78,25 @@ def _effective_fraction(light_misses: Floats, graph: Graph) -> float:
     misses = np.clip(light_misses, -_WILD, _WILD).reshape(graph.rss.shape)
     alike = np.clip(np.sum(misses[1:] * misses[:-1]) / (np.sum(misses**2) + 1e-12), 0, 1)
     return max(float((1 - alike) / (1 + alike)), _LEAST_FRACTION)
+
+
+def _with_far_light_doubted(problem: Problem, state: State) -> Problem:
+    """In a building, a beam is believed only near its lamp.
+
+    Further out, inner walls hide or mirror it, and other lamps beat with it. Those errors are the
+    same on every pass, so however small they are, their many readings would carry off whole rooms.
+    """
+    model = problem.model
+    if problem.datum is not Datum.LAMPS or not model.sharing.any():
+        return problem
+    places_m = photodiode_places(problem.graph, state).places_m
+    centres_m = lamps.centres_m(model, state.shared)
+    nearest_m = [
+        KDTree(centres_m[model.led == led]).query(places_m)[0] for led in np.unique(model.led)
+    ]
+    drops = np.column_stack(nearest_m) / expected_drop_m(problem.site)
+    # A root is about 1 under a lamp, so a drop further out the reading says next to nothing.
+    return replace(problem, beam_sd=np.clip(drops - _TRUSTED_DROPS, 0, 1))
 
 
 def _with_walls(problem: Problem, state: State) -> Problem:

@@ -29,7 +29,9 @@ _OFFSET_SD_M = 0.05  # a photodiode 1° off level acts like one 4 cm off centre,
 # to the place and the heading. These are poor wheels, and the drive shows how much better they are.
 _FIRST_WHEEL_SD = np.array([0.02, 0.02, 0.02, 0.005, 0.03])
 _LEAST_WHEEL_SD = 2e-4
-_UNSEEN_M, _UNSEEN_RAD = 5.0, 10.0  # what the robot may have driven and turned during a break
+# A break in the odometry counts as this much driving and turning. The distance is long, because
+# an unseen error of heading also moves all that follows it aside.
+_UNSEEN_M, _UNSEEN_RAD = 25.0, 10.0
 _WHEEL_FREEDOM = 3.0  # heavy tails, for slips, collisions and restarts
 
 
