@@ -96,3 +96,11 @@ def mosquitto(tmp_path):
         pytest.skip("needs the Debian package mosquitto")
     with Mosquitto(tmp_path) as broker:
         yield broker
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from tests.support.browsers import chromium  # Playwright is slow to import, and seldom needed.
+
+    with chromium() as started:
+        yield started

@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsers import LAPTOP, address_of, chromium, device, pose, status
+from tests.support.browsers import LAPTOP, address_of, device, pose, status
 from tests.support.processes import wait_until
 from tests.support.rooms import grid_survey
 from tests.support.sites import write_site
@@ -31,12 +31,6 @@ VIEW = """async () => {
   const { view } = (await import("/static/live/main.js")).plan;
   return [view.pxPerM, ...view.centre];
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as started:
-        yield started
 
 
 @pytest.fixture

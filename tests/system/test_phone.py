@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browsers import PHONE, address_of, chromium, device
+from tests.support.browsers import PHONE, address_of, device
 from tests.support.processes import wait_until
 from tests.support.rooms import errors_m
 from tests.support.sites import write_site
@@ -28,12 +28,6 @@ COVERED = """() => {
   const pixels = new Uint32Array(data.buffer);
   return pixels.filter((pixel) => pixel === 0xffecf6e6).length / pixels.length;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as started:
-        yield started
 
 
 @pytest.fixture
