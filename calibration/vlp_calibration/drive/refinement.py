@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 
 from vlp_calibration.drive import lamps
 from vlp_calibration.drive.expectation import expected_drop_m, given_places_m
-from vlp_calibration.drive.graph import Graph
 from vlp_calibration.drive.least_squares import Factor, Linearised, State, minimise, variances
 from vlp_calibration.drive.light import DIM
 from vlp_calibration.drive.problem import Noises, Problem
@@ -24,7 +23,8 @@ _FIRST_STEPS = 4
 _ROUNDS = 16
 _ROUNDS_WITH_NEW_WALLS = (0, 5)
 _WILD = 3.0  # standard deviations
-_LEAST_FRACTION = 0.1  # a metre further on, ten samples later, the light is another
+_LEAST_FRACTION = 0.01
+_LEAST_FRACTION_NEAR_LAMPS = 0.1  # where only that light counts, each metre brings other lamps
 _TRUSTED_DROPS = 1.0  # from a lamp: 45° off its axis
 _RANDOM_ERRORS = 32  # gives each standard deviation to an eighth
 
@@ -52,7 +52,7 @@ def refine(problem: Problem, state: State, progress: Callable[[float], None]) ->
         if done in _ROUNDS_WITH_NEW_WALLS:
             problem = _with_walls(problem, state)
             factors = problem.factors(state.shared, noises)
-        noises.light.fraction = _effective_fraction(_misses(factors[1], state), problem.graph)
+        noises.light.fraction = _effective_fraction(_misses(factors[1], state), problem)
         linearised = Linearised(factors, state, problem.held)
         equations = linearised.normal_equations()
         errors = equations.errors(_RANDOM_ERRORS)
@@ -70,14 +70,15 @@ def _misses(factor: Factor, state: State) -> Floats:
     return factor.linearise(state)[0] / np.sqrt(variances(factor))
 
 
-def _effective_fraction(light_misses: Floats, graph: Graph) -> float:
+def _effective_fraction(light_misses: Floats, problem: Problem) -> float:
     """Of the samples, if each one's misses are its predecessor's with some new noise (AR(1)).
 
     Taken for independent, a slow error such as a swaying photodiode would bend the path.
     """
-    misses = np.clip(light_misses, -_WILD, _WILD).reshape(graph.rss.shape)
+    misses = np.clip(light_misses, -_WILD, _WILD).reshape(problem.graph.rss.shape)
     alike = np.clip(np.sum(misses[1:] * misses[:-1]) / (np.sum(misses**2) + 1e-12), 0, 1)
-    return max(float((1 - alike) / (1 + alike)), _LEAST_FRACTION)
+    least = _LEAST_FRACTION_NEAR_LAMPS if np.any(problem.beam_sd) else _LEAST_FRACTION
+    return max(float((1 - alike) / (1 + alike)), least)
 
 
 def _with_far_light_doubted(problem: Problem, state: State) -> Problem:
