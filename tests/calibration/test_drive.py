@@ -180,6 +180,14 @@ def test_coverage_points_to_the_undriven_part_until_it_is_enough():
     assert coverage(SITE, plain().drive).enough
 
 
+def test_a_drive_is_not_enough_while_a_whole_side_is_left_out():
+    site = replace(UNPLACED, y_m=(0.0, 12.0), x_m=(0.0, 6.0))
+    made = drives.driven(ROOM, drives.lanes_m(replace(site, y_m=(0.0, 10.4))), PERFECT)
+    covered = coverage(site, replace(made.drive, start=made.start))
+    assert covered.share > 0.85 and not covered.enough
+    assert covered.next_m[1] > 10.7
+
+
 def test_rows_that_share_a_time_or_go_back_are_spread():
     leg = leg_of_rows(np.ones((6, 3)), np.zeros((6, 3)), np.array([7.0, 7, 8, 8, 2, 2]))
     assert (np.diff(leg.frame_times_s) > 0).all()

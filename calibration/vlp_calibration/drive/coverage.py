@@ -21,6 +21,8 @@ from vlp_positioning.survey import Survey
 _REACH_M = 0.6  # a place this near the path is covered, so lanes may be about a metre apart
 _REACH_SHARE = 0.15  # of the shorter side, in a site so small that this is less
 ENOUGH_SHARE = 0.85  # of the site: furniture takes some
+# What is left may lie in narrow gaps, which the map bridges, but not in one piece.
+_WIDE_GAP_REACHES, _MOST_IN_WIDE_GAPS = 1.5, 0.02
 _LEAST_LENGTH = 0.7  # of the lanes that would cover the site
 _CELLS = 400
 _AREA_NODES = 2500
@@ -56,7 +58,11 @@ def coverage(site: Site, drive: Drive, known: Survey | None = None) -> Coverage:
     )
     share = float(np.mean(gaps_m < reach_m))
     lanes_m = _free_area_m2(site) / (2 * reach_m)
-    enough = share >= ENOUGH_SHARE and (known is not None or length_m >= _LEAST_LENGTH * lanes_m)
+    enough = (
+        share >= ENOUGH_SHARE
+        and float(np.mean(gaps_m > _WIDE_GAP_REACHES * reach_m)) <= _MOST_IN_WIDE_GAPS
+        and (known is not None or length_m >= _LEAST_LENGTH * lanes_m)
+    )
     # The widest gap nearby.
     worth = np.minimum(gaps_m, 3 * reach_m) - np.hypot(*(cells_m - path_m[-1]).T) / 4
     x_m, y_m = cells_m[np.where(gaps_m < reach_m, -np.inf, worth).argmax()].tolist()
