@@ -7,7 +7,7 @@ import pytest
 
 from tests.support.fusing import misleading
 from tests.support.measured import measured
-from tests.support.worlds import World, drive, office_site, random_points_m
+from tests.support.worlds import World, cell_centres_m, drive, office_site, random_points_m
 from vlp_calibration.fitting import fit
 from vlp_calibration.fitting.coverage import distances_driven_m, spacing_of
 from vlp_calibration.tables import read_survey, read_table
@@ -38,15 +38,31 @@ def scored(light_map, check):
     return score(drive(OFFICE, light_map, check.rss, range(len(check)))[0], check.points_m)
 
 
-def test_a_dense_drive_foretells_its_error_and_is_no_worse_than_a_sparse_one():
+@pytest.mark.parametrize("seed", [2, 4, 5])
+def test_a_dense_drive_foretells_its_error_and_is_no_worse_than_a_sparse_one(seed):
     check, results = lanes(np.linspace(0.3, 3.7, 14), 0.4, seed=1), []
-    for step_m in 0.6, 0.04:
-        light_map = fit(OFFICE, lanes(np.linspace(0.2, 3.8, 7), step_m, seed=2))
+    survey = lanes(np.linspace(0.2, 3.8, 7), 0.01, seed)
+    for every in 60, 4:
+        light_map = fit(OFFICE, survey.select(np.arange(len(survey)) % every == 0))
         results.append(result := scored(light_map, check))
         assert 1 / 1.5 < light_map.validation.median_m / result.median_m < 1.5
         assert result.coverage95 >= 0.88
         assert result.good >= 0.7 * result.rows
     assert results[1].median_m < 1.1 * results[0].median_m
+
+
+def test_the_many_frames_of_a_stop_count_as_one_point():
+    """They share the errors of that stop, so they cannot test each other."""
+    world, random = World(OFFICE), np.random.default_rng(0)
+    stops_m = np.repeat(cell_centres_m(OFFICE, 5), 80, axis=0)
+    stops_m += random.normal(0, 0.002, stops_m.shape)
+    gains = np.repeat(random.normal(1, 0.03, (25, 6)), 80, axis=0)
+    light_map = fit(OFFICE, Survey.of(stops_m, world.read(stops_m, gains)))
+    points_m = random_points_m(OFFICE, 60, margin_m=0.3)
+    rss = world.read(points_m, random.normal(1, 0.03, (60, 6)))
+    result = scored(light_map, Survey.of(points_m, rss))
+    assert light_map.validation.median_m > result.median_m / 1.5
+    assert result.good >= 0.9 * result.rows
 
 
 def test_a_grid_is_tested_point_by_point_and_a_lane_by_stretches():
@@ -76,15 +92,15 @@ def test_places_that_a_map_gave_do_not_test_the_next():
     assert validation.tried == 13
 
 
-@pytest.mark.parametrize("points", [400, 3000])
-def test_the_buildings_forecast_and_ellipse_are_honest(data, points):
+@pytest.mark.parametrize(("points", "good"), [(100, 0.5), (400, 0.7), (3000, 0.7)])
+def test_the_buildings_forecast_and_ellipse_are_honest(data, points, good):
     building = measured(data, "building")
     light_map = building.light_map(points)
     fixes = building.locate(light_map, building.rss[::2])
     result = score(fixes, building.truth_m[::2])
     assert 1 / 1.5 < light_map.validation.median_m / result.median_m < 1.5
     assert 0.88 <= result.coverage95 <= 0.99
-    assert result.good >= 0.7 * result.rows
+    assert result.good >= good * result.rows
     assert misleading(fixes, building.truth_m[::2]) <= 0.02 * result.rows
 
 

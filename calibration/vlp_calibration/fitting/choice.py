@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from vlp_calibration.fitting.folds import FOLDS, by_folds, fold_misses
+from vlp_calibration.fitting.folds import FOLDS, by_buffered_folds, fold_misses
 from vlp_calibration.fitting.gp import FittedLight, LeftOut
 from vlp_calibration.fitting.grids import light_raster
 from vlp_calibration.fitting.models import MODELS
@@ -35,9 +35,8 @@ def best_light(
 def _against_gp(recipe: Recipe, problem: Problem, left_out: LeftOut) -> float:
     """The model's mean miss, over that of `gp` at the same readings."""
     survey = problem.survey
-    folds = islice(
-        by_folds(recipe, left_out.areas), math.ceil(FOLDS * _POINTS_TO_CHOOSE_ON / len(survey))
-    )
+    enough = math.ceil(FOLDS * _POINTS_TO_CHOOSE_ON / len(survey))
+    folds = islice(by_buffered_folds(recipe, left_out.areas, survey.points_m), enough)
     sigmas = np.abs(np.array([fold_misses(folds, survey), left_out.misses]) / left_out.sd)
     both = np.isfinite(sigmas).all(axis=0)
     own, of_gp = np.minimum(sigmas[:, both], _WORST_SIGMAS).sum(axis=1)
@@ -46,12 +45,12 @@ def _against_gp(recipe: Recipe, problem: Problem, left_out: LeftOut) -> float:
 
 def _with_light_of(recipe: Recipe, problem: Problem, gp: FittedLight) -> FittedLight:
     """The scatter is that of `gp`, and as much more as this model's misses nearby are larger."""
-    light, left_out = gp.light, gp.left_out
-    misses = fold_misses(by_folds(recipe, left_out.areas), problem.survey)
+    light, left_out, survey = gp.light, gp.left_out, problem.survey
+    misses = fold_misses(by_buffered_folds(recipe, left_out.areas, survey.points_m), survey)
     misses = np.where(np.isfinite(left_out.sd), misses, left_out.misses)
     worse = LocalMean(left_out.areas, misses**2 - left_out.misses**2, 0.0, _TRUST_IN_GP)
     added = np.maximum(worse.at(light.sd.grid.nodes_m()), 0)
-    rss = light_raster(problem.grid, recipe(np.arange(len(problem.survey))).at)
+    rss = light_raster(problem.grid, recipe(np.arange(len(survey))).at)
     sd = np.sqrt(left_out.sd**2 + np.maximum(worse.at_own_points(), 0))
     return replace(
         gp,

@@ -14,6 +14,7 @@ class Pools:
     """
 
     def __init__(self, points_m: Floats, radius_m: float) -> None:
+        self.radius_m = radius_m
         tree = KDTree(points_m)
         first: list[np.intp] = []
         self.of_point = np.full(len(points_m), -1)
