@@ -106,6 +106,15 @@ def test_lamps_that_share_a_frequency_are_mapped(placed, beating, median_m):
     assert (review.suspects, review.wiring) == ((), ())
 
 
+def test_the_scatter_is_widest_where_lamps_beat_most():
+    site = warehouse(5)
+    room, points_m = Room(site, beating=True), random_points_m(site, 100, margin_m=0.7)
+    light_map = fit(site, room.survey(cell_centres_m(site, 10)))
+    true_sd = np.std([room.measure(points_m, np.full(100, t)) for t in range(0, 600, 10)], axis=0)
+    sd = light_map.light.sd.at(points_m)
+    assert np.corrcoef(sd.ravel(), true_sd.ravel())[0, 1] > 0.9
+
+
 def test_the_building_is_mapped_from_its_lamps_places(data):
     building = measured(data, "building")
     site = load_site(data / "building/site-with-lamps.toml").site

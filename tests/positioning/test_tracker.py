@@ -140,6 +140,11 @@ def test_fixes_that_share_a_coarse_time_are_neither_refused_nor_held_back(tick_s
     assert result.coverage95 > 0.9
 
 
+def test_a_time_that_comes_twice_does_not_leave_the_track_open_to_a_jump():
+    poses = track([(0, 0)] * 5 + [(0, 2)], [0.0, 0.1, 0.2, 0.3, 0.3, 0.4])
+    assert [pose.quality for pose in poses] == ["good"] * 5 + ["none"]
+
+
 def test_fixes_that_claim_more_noise_than_they_have_are_not_made_to_lag():
     times_s = np.arange(600) / 10
     truth_m, _ = along(Route(ZIGZAG_M, 0.6), times_s)
