@@ -1,5 +1,6 @@
 """A real Mosquitto on loopback, and a client that listens to it."""
 
+import atexit
 import getpass
 import json
 import random
@@ -19,6 +20,12 @@ from tests.support.processes import Running, wait_until
 _PORTS = range(20_000, 32_000)
 _MOST_CLAIMS = 50
 _claims = deque()
+
+
+@atexit.register
+def _release_claims():
+    for claim in _claims:
+        claim.close()
 
 
 def free_port():
